@@ -1,0 +1,65 @@
+"""The vocabulary in which models, oracles and policies are written."""
+
+from econ_gym.core.aliases import Array, Value, Values, Xp
+from econ_gym.core.chance import ChanceTable
+from econ_gym.core.coordinates import Choice, Coordinate, Integer, Period, Real
+from econ_gym.core.errors import ModelError, OracleError, ParameterError, PolicyError, require_size
+from econ_gym.core.laws import (
+    Bernoulli,
+    Categorical,
+    Geometric,
+    Law,
+    Laws,
+    Normal,
+    Poisson,
+    RewardNoise,
+    TasteShock,
+    Uniform,
+    UniformInteger,
+    poisson_probabilities,
+)
+from econ_gym.core.layout import Layout
+from econ_gym.core.model import Model
+from econ_gym.core.oracle import Oracle
+from econ_gym.core.parameters import parameter
+from econ_gym.core.policy import ConstantPolicy, Context, Policy, RandomPolicy, Rule, TablePolicy
+
+__all__ = [
+    "Array",
+    "Bernoulli",
+    "Categorical",
+    "ChanceTable",
+    "Choice",
+    "ConstantPolicy",
+    "Context",
+    "Coordinate",
+    "Geometric",
+    "Integer",
+    "Law",
+    "Laws",
+    "Layout",
+    "Model",
+    "ModelError",
+    "Normal",
+    "Oracle",
+    "OracleError",
+    "ParameterError",
+    "Period",
+    "Poisson",
+    "Policy",
+    "PolicyError",
+    "RandomPolicy",
+    "Real",
+    "RewardNoise",
+    "Rule",
+    "TablePolicy",
+    "TasteShock",
+    "Uniform",
+    "UniformInteger",
+    "Value",
+    "Values",
+    "Xp",
+    "parameter",
+    "poisson_probabilities",
+    "require_size",
+]

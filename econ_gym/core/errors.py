@@ -1,0 +1,62 @@
+"""The errors that econ_gym raises, and help with their messages."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class ParameterError(ValueError):
+    """A model's keyword is unknown or outside its range."""
+
+
+class ModelError(ValueError):
+    """A model's definition breaks one of the rules for models."""
+
+
+class PolicyError(ValueError):
+    """A policy cannot be scored as it was given."""
+
+
+class OracleError(RuntimeError):
+    """No certified answer: the problem is too large, a condition fails, or a solver stalled."""
+
+
+class WithheldError(RuntimeError):
+    """An agent asked for something that its task keeps from it."""
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """Point from a mistyped name to the nearest valid one."""
+    import difflib
+
+    by_lower_case = {option.lower(): option for option in valid}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.0)
+    return f"Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else "There are none."
+
+
+def count(number: float) -> str:
+    """A size as people read it, also where it is too large for a float."""
+    if number < 1e12:
+        return f"{int(number):,}"
+    from decimal import Decimal
+
+    return f"{Decimal(number):.1e}"
+
+
+def require_size(what: str, size: float, limit: float) -> None:
+    """Refuse a problem that is too large. Call it before allocating anything."""
+    if size > limit:
+        raise OracleError(f"Too large to solve: {count(size)} {what}; the limit is {count(limit)}.")
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Around imports of optional packages: if one is missing, say how to install it."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if "pip install" in str(error):
+            raise
+        raise ModuleNotFoundError(
+            f'{error.name} is not installed. In a clone of econ_gym, run: pip install ".[{extra}]"',
+            name=error.name,
+        ) from error

@@ -1,0 +1,197 @@
+"""Probability laws for starts and shocks."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from econ_gym.core.aliases import Array, Values
+from econ_gym.core.chance import ChanceTable
+from econ_gym.core.errors import ModelError
+
+_NEGLIGIBLE_TAIL = 1e-16
+
+
+class Law(ABC):
+    """The law of one random quantity."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        """`n` independent draws, along the last axis."""
+
+    def outcomes(self) -> tuple[Array, Array] | None:
+        """The values and their probabilities, if there are finitely many."""
+        return None
+
+
+#: Independent laws by name. A plain number stands for a sure outcome.
+Laws: TypeAlias = Mapping[str, Law | float]
+
+
+@dataclass(frozen=True)
+class Constant(Law):
+    """A sure outcome."""
+
+    value: float
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        return np.full(n, self.value)
+
+    def outcomes(self) -> tuple[Array, Array]:
+        return np.array([self.value]), np.ones(1)
+
+
+class Categorical(Law):
+    """One of the `values`, by default 0, 1, 2, ..., with the given probabilities."""
+
+    def __init__(self, probabilities: ArrayLike, values: ArrayLike | None = None) -> None:
+        self._table = ChanceTable(probabilities)
+        (self.probabilities,) = self._table.probabilities
+        self._counts_from_zero = values is None
+        self.values = np.arange(self.probabilities.size) if values is None else np.array(values)
+        if self.values.shape != self.probabilities.shape:
+            raise ModelError("A Categorical law needs one value for each probability.")
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        draws = rng.random(n)
+        if self.values.size == 2:
+            picks = (draws >= self.probabilities[0]).astype(np.int64)
+        else:
+            picks = self._table.pick(draws)
+        return picks if self._counts_from_zero else self.values.take(picks)
+
+    def outcomes(self) -> tuple[Array, Array]:
+        possible = self.probabilities > 0
+        return self.values[possible], self.probabilities[possible]
+
+
+class Bernoulli(Categorical):
+    """1 with the given probability, else 0."""
+
+    def __init__(self, probability: float) -> None:
+        super().__init__([1 - probability, probability])
+
+
+class Poisson(Categorical):
+    """Poisson counts. The far tail, below 1e-16, is merged into the last outcome."""
+
+    def __init__(self, mean: float) -> None:
+        probabilities = poisson_probabilities(mean, int(mean + 10 * math.sqrt(mean) + 30))
+        tail = np.cumsum(probabilities[::-1])[::-1]
+        super().__init__(poisson_probabilities(mean, int((tail > _NEGLIGIBLE_TAIL).sum()) - 1))
+
+
+class Geometric(Categorical):
+    """Geometric counts from 0. The far tail, below 1e-16, is merged into the last outcome."""
+
+    def __init__(self, mean: float) -> None:
+        ratio = mean / (1 + mean)
+        last = int(math.log(_NEGLIGIBLE_TAIL) / math.log(ratio)) if mean > 0 else 0
+        super().__init__(-np.diff(ratio ** np.arange(last + 1), append=0.0))
+
+
+@dataclass(frozen=True)
+class UniformInteger(Law):
+    """Each whole number from `low` to `high`, both included, with equal chance."""
+
+    low: int
+    high: int
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        return rng.integers(self.low, self.high, n, endpoint=True)
+
+    def outcomes(self) -> tuple[Array, Array]:
+        values = np.arange(self.low, self.high + 1)
+        return values, np.full(values.size, 1 / values.size)
+
+
+@dataclass(frozen=True)
+class Uniform(Law):
+    """Uniform between two bounds; `size` gives a block of independent draws.
+
+    A shock that is only compared with probabilities, or read through a `ChanceTable`, has finitely
+    many outcomes, and the default oracle lists them exactly.
+    """
+
+    low: float = 0.0
+    high: float = 1.0
+    _: KW_ONLY
+    size: int | None = None
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        draws = rng.random(_shape(self.size, n))
+        return (
+            draws if (self.low, self.high) == (0, 1) else self.low + (self.high - self.low) * draws
+        )
+
+
+@dataclass(frozen=True)
+class Normal(Law):
+    """Normal, by default standard; `size` gives a block of independent draws."""
+
+    mean: float = 0.0
+    std: float = 1.0
+    _: KW_ONLY
+    size: int | None = None
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        draws = rng.standard_normal(_shape(self.size, n))
+        return draws if (self.mean, self.std) == (0, 1) else self.mean + self.std * draws
+
+
+@dataclass(frozen=True)
+class RewardNoise(Law):
+    """Normal noise of mean zero that is only added to the reward, so that oracles can drop it."""
+
+    std: float
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        return self.std * rng.standard_normal(n)
+
+
+@dataclass(frozen=True)
+class TasteShock(Law):
+    """A Gumbel shock of mean zero that the agent sees before it acts.
+
+    Declare one for each action, in order, and add the chosen action's shock to the reward. They
+    are appended to the observation, and the default oracle solves the logit Bellman equation.
+    """
+
+    scale: float
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        return -self.scale * (np.log(rng.standard_exponential(n)) + np.euler_gamma)
+
+
+class JointLaw:
+    """Independent laws in order."""
+
+    def __init__(self, laws: Laws) -> None:
+        self.names = list(laws)
+        self.laws = [law if isinstance(law, Law) else Constant(law) for law in laws.values()]
+
+    def sample(self, rng: np.random.Generator, n: int) -> Values:
+        """`n` draws, as one array for each law."""
+        return tuple([law.sample(rng, n) for law in self.laws])
+
+    def positions(self, *kinds: type[Law]) -> list[int]:
+        """Where the laws of these kinds stand."""
+        return [position for position, law in enumerate(self.laws) if isinstance(law, kinds)]
+
+
+def poisson_probabilities(mean: ArrayLike, cap: int) -> Array:
+    """The law of min(Poisson count, `cap`), on a new last axis."""
+    means = np.maximum(np.asarray(mean, dtype=float), 1e-300)[..., None]
+    log_factorials = np.array([math.lgamma(count + 1) for count in range(cap)])
+    below_cap = np.exp(np.arange(cap) * np.log(means) - means - log_factorials)
+    rest = np.maximum(1 - below_cap.sum(axis=-1, keepdims=True), 0)
+    probabilities = np.concatenate([below_cap, rest], axis=-1)
+    return probabilities / probabilities.sum(axis=-1, keepdims=True)
+
+
+def _shape(size: int | None, n: int) -> tuple[int, ...]:
+    return (n,) if size is None else (size, n)

@@ -1,0 +1,95 @@
+"""The one definition of an economy, from which its environments and its oracle follow."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from econ_gym.core.aliases import Value, Values, Xp
+from econ_gym.core.coordinates import Coordinate
+from econ_gym.core.laws import Laws
+from econ_gym.core.parameters import Parameterised
+
+if TYPE_CHECKING:
+    from econ_gym.core.dynamics import Dynamics
+    from econ_gym.core.oracle import Oracle
+    from econ_gym.core.policy import Policy
+
+
+class Model(Parameterised, ABC):
+    """A single decision maker's problem. Subclass it as a frozen dataclass with a `discount`.
+
+    States, actions and shocks are tuples with one value for each declared name. The methods that
+    take `xp` must work on plain numbers and on arrays alike: use `xp.where`, `xp.minimum` and so
+    on in place of `if` and `min`.
+
+    Each period's shock is drawn before the action is chosen, and whatever it is.
+    """
+
+    if TYPE_CHECKING:
+
+        @property
+        def discount(self) -> float: ...
+
+    @abstractmethod
+    def state_coordinates(self) -> Sequence[Coordinate]:
+        """The state. The agent observes what is not `hidden`, and then any taste shocks."""
+
+    @abstractmethod
+    def action_coordinates(self) -> Sequence[Coordinate]:
+        """The action: whole numbers from 0, or real numbers between finite bounds."""
+
+    @abstractmethod
+    def start_law(self) -> Laws:
+        """The law of each state coordinate at the start, or of what `initial_state` reads."""
+
+    def shock_law(self) -> Laws:
+        """The shocks of one period, independent of each other and of all else."""
+        return {}
+
+    @abstractmethod
+    def step(self, state: Values, action: Values, shock: Values, xp: Xp) -> tuple[Values, Value]:
+        """The next state and the realised reward. Infeasible actions are projected here."""
+
+    def initial_state(self, draw: Values, xp: Xp) -> Values:
+        """Override where the start's coordinates are a function of independent draws."""
+        return draw
+
+    def is_goal(self, state: Values, xp: Xp) -> Value:
+        """Override if reaching some states ends the episode. A `Period` ends it by itself."""
+        return False
+
+    def is_feasible(self, state: Values, action: Values, xp: Xp) -> Value:
+        """Override to mask discrete actions. States and actions are arrays that broadcast."""
+        return True
+
+    def constraint_cost(self, state: Values, action: Values, shock: Values, xp: Xp) -> Value:
+        """Override to report a cost beside the reward, as `info["cost"]`."""
+        return 0.0
+
+    def info(self, state: Values, shock: Values, xp: Xp) -> dict[str, Value]:
+        """Override to put facts about the coming choice into `info`."""
+        return {}
+
+    def make_oracle(self) -> "Oracle | None":
+        """Override to solve the model by its structure. None asks for the default oracle."""
+        return None
+
+    def rules(self) -> "dict[str, Policy]":
+        """Override to offer the rules of thumb of the literature, the incumbent first."""
+        return {}
+
+    def regret_measures(self, regret: float) -> dict[str, float]:
+        """Override to restate a policy's regret in other units, such as lost consumption."""
+        return {}
+
+    @cached_property
+    def dynamics(self) -> "Dynamics":
+        """This definition, checked and ready to run on batches."""
+        from econ_gym.core.dynamics import Dynamics
+
+        return Dynamics(self)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.dynamics  # noqa: B018  # a faulty definition should fail here, not mid-episode

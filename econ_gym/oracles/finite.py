@@ -1,0 +1,120 @@
+"""Oracles of finite models."""
+
+from functools import cached_property
+
+import numpy as np
+
+from econ_gym.core import Array, ConstantPolicy, Model, Oracle, Policy, RandomPolicy, Values
+from econ_gym.core.laws import TasteShock
+from econ_gym.core.layout import select
+from econ_gym.core.policy import TablePolicy
+from econ_gym.oracles.outcomes import step_outcomes
+from econ_gym.oracles.tables import Tables, enumerated_value, tabulate_model
+from econ_gym.solvers import Solution, backward_induction, logit_bellman, policy_iteration
+from econ_gym.solvers.accuracy import round_off
+from econ_gym.solvers.logit import choice_probabilities
+
+
+class FiniteOracle(Oracle):
+    """Base of the oracles whose model has finitely many states, actions and shocks."""
+
+    kind = "exact"
+
+    @cached_property
+    def tables(self) -> Tables:
+        """The whole model as arrays; raises `OracleError` if it is too large."""
+        return tabulate_model(self.model)
+
+    def batch_q_value(self, observation: Values, action: Values) -> Array:
+        """Looks one step ahead through the model itself. Override it if a table is at hand."""
+        model, n = self.model, action[0].size
+        q_values = np.zeros(n)
+        for outcomes in step_outcomes(model, observation, action):
+            is_live = ~model.dynamics.ended(outcomes.next_state)
+            returns = outcomes.reward.copy()
+            later = self.batch_value(select(outcomes.next_state, is_live)) if is_live.any() else 0
+            returns[is_live] += model.discount * later
+            np.add.at(q_values, outcomes.pair, outcomes.probability * returns)
+        return q_values
+
+
+class EnumeratedOracle(FiniteOracle):
+    """Lists every state, action and shock, then runs policy iteration or backward induction."""
+
+    def __init__(self, model: Model, taste_shock_scale: float = 0.0) -> None:
+        super().__init__(model)
+        solution = self._solve(taste_shock_scale)
+        self._values = solution.values.ravel()
+        self._q_values = self.tables.mdp.q_values(self._values)
+        self.start_value = float(self.tables.start @ self._values)
+        self.error_bound = solution.error_bound
+
+    def batch_value(self, observation: Values) -> Array:
+        return self._values[self._index(observation)]
+
+    def batch_action(self, observation: Values) -> Values:
+        q_values = self.batch_q_values(observation)
+        rank = 2 * (q_values >= q_values.max(axis=1, keepdims=True) - round_off(self._values))
+        if self.model.dynamics.has_mask:
+            # An infeasible action ties with its projection.
+            rank += self.model.dynamics.masks(self._state(observation))
+        return self.model.dynamics.action.at(rank.argmax(axis=1))
+
+    def batch_q_value(self, observation: Values, action: Values) -> Array:
+        return self._q_values[self._index(observation), self.model.dynamics.action.index(action)]
+
+    def batch_q_values(self, observation: Values) -> Array:
+        return self._q_values[self._index(observation)]
+
+    def _solve(self, taste_shock_scale: float) -> Solution:
+        horizon = self.model.dynamics.horizon
+        if horizon is not None:
+            return backward_induction(self.tables.stages(horizon), None, taste_shock_scale)
+        if taste_shock_scale > 0:
+            return logit_bellman(self.tables.mdp, taste_shock_scale)
+        return policy_iteration(self.tables.mdp)
+
+    def _state(self, observation: Values) -> Values:
+        return observation[: len(self.model.dynamics.state)]
+
+    def _index(self, observation: Values) -> Array:
+        return self.model.dynamics.state.index(self._state(observation))
+
+
+class LogitOracle(EnumeratedOracle):
+    """Lists every state, action and shock, then solves the logit Bellman equation."""
+
+    def __init__(self, model: Model) -> None:
+        taste_shock = model.dynamics.shock_law.laws[model.dynamics.taste_shocks[0]]
+        assert isinstance(taste_shock, TasteShock)
+        super().__init__(model, taste_shock.scale)
+        sizes = model.dynamics.state.sizes
+        #: The value of each state before its taste shocks are seen, indexed by the state.
+        self.ex_ante_values = self._values.reshape(sizes)
+        #: How often the optimal policy takes each action, indexed by the state.
+        self.choice_probabilities = choice_probabilities(self._q_values, taste_shock.scale).reshape(
+            *sizes, -1
+        )
+
+    def batch_value(self, observation: Values) -> Array:
+        return self.batch_q_values(observation).max(axis=1)
+
+    def batch_q_value(self, observation: Values, action: Values) -> Array:
+        chosen = self.model.dynamics.action.index(action)
+        return self.batch_q_values(observation)[np.arange(chosen.size), chosen]
+
+    def batch_q_values(self, observation: Values) -> Array:
+        tastes = np.stack(observation[len(self.model.dynamics.state) :], axis=1)
+        return super().batch_q_values(observation) + tastes
+
+    def policy_value(self, policy: Policy) -> float | None:
+        # A policy that ignores the taste shocks earns their mean, 0.
+        states, actions = self.model.dynamics.state, self.model.dynamics.action
+        if isinstance(policy, RandomPolicy):
+            rows = np.full((states.n_points, actions.n_points), 1 / actions.n_points)
+        elif isinstance(policy, ConstantPolicy):
+            rows = np.full((states.n_points, *actions.shape), policy.action)
+        else:
+            return None
+        table = TablePolicy(states, rows, is_random=isinstance(policy, RandomPolicy))
+        return enumerated_value(self.model, table)

@@ -1,0 +1,211 @@
+"""Every outcome of a start law or of a step, with its exact probability."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from econ_gym.core import Array, Model, ModelError, OracleError, Values, require_size, scalars
+from econ_gym.core.chance import ComparedDraw, NotOnlyComparedError
+from econ_gym.core.laws import JointLaw, Law, RewardNoise, TasteShock, Uniform
+from econ_gym.core.layout import as_rows, select
+
+MAX_OUTCOMES = 30_000_000
+_ROWS_PER_CALL = 2**16
+
+
+class NotFiniteError(OracleError):
+    """The model's states, actions or shocks cannot be listed."""
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Some outcomes of a batch of steps. Taste shocks and reward noise stand at their mean, 0."""
+
+    #: Which of the given state-action pairs each outcome belongs to.
+    pair: Array
+    probability: Array
+    #: The shock; of a `Uniform` one, the lower end of the interval that gives this outcome.
+    shock: Values
+    next_state: Values
+    reward: Array
+    cost: Array
+
+
+def require_finite(model: Model) -> None:
+    """Raise `NotFiniteError`, with the reason, unless the model looks finite."""
+    dynamics = model.dynamics
+    reasons = [f"{c.name!r} is hidden from the agent" for c in dynamics.state if c.hidden]
+    reasons += [f"{c.name!r} outlives episodes" for c in dynamics.state if c.persistent]
+    for what, layout in (("states", dynamics.state), ("actions", dynamics.action)):
+        if not layout.is_finite:
+            reasons.append(f"its {what} are not all bounded whole numbers")
+    for joint in (dynamics.start_law, dynamics.shock_law):
+        for name, law in zip(joint.names, joint.laws, strict=True):
+            if not _is_compared(law) and _finite_outcomes(law) is None:
+                reasons.append(f"{name!r} has a continuous law")
+    if reasons:
+        raise NotFiniteError(f"{type(model).__name__} cannot be enumerated: {reasons[0]}.")
+
+
+def start_probabilities(model: Model) -> Array:
+    """The start law over the numbered states."""
+    layout = model.dynamics.state
+    probabilities = np.zeros(layout.n_points)
+
+    def run(rows: Array, draw: Values) -> Values:
+        return layout.complete(model.initial_state(draw, np), rows.size)
+
+    for _, probability, _, state in _walk(model.dynamics.start_law, 1, run):
+        _require_inside(model, state, "starts with")
+        probabilities += np.bincount(layout.index(state), probability, layout.n_points)
+    return probabilities
+
+
+def step_outcomes(model: Model, state: Values, action: Values) -> Iterator[Outcomes]:
+    """All outcomes of these state-action pairs, a manageable part at a time."""
+    dynamics = model.dynamics
+
+    def run(pairs: Array, shock: Values) -> tuple[Values, Array, Array]:
+        given = select(state, pairs), select(action, pairs), shock
+        return *dynamics.step(*given), dynamics.cost(*given)
+
+    for pair, probability, shock, result in _walk(dynamics.shock_law, action[0].size, run):
+        outcomes = Outcomes(pair, probability, shock, *result)
+        _require_inside(model, outcomes.next_state, "moves to")
+        if not np.isfinite(outcomes.reward).all():
+            row = pair[np.isfinite(outcomes.reward).argmin()]
+            raise ModelError(
+                f"{type(model).__name__} pays a reward that is not finite in state "
+                f"{as_rows(select(state, [row]), 1)[0]} "
+                f"for action {as_rows(select(action, [row]), 1)[0]}."
+            )
+        yield outcomes
+
+
+def require_few_outcomes(model: Model, n_pairs: float, limit: float = MAX_OUTCOMES) -> None:
+    """Refuse quickly if this many pairs have too many outcomes, judging by a sample of them."""
+    dynamics = model.dynamics
+    require_size("state-action pairs", n_pairs, limit)
+    counts = (_finite_outcomes(law) for law in dynamics.shock_law.laws)
+    per_pair = math.prod(outcomes[0].size for outcomes in counts if outcomes is not None)
+    require_size("transitions", n_pairs * per_pair, limit)
+    if dynamics.shock_law.positions(Uniform):
+        state, action = sample_pairs(model, 16)
+        n_sampled = n_found = 0
+        for outcomes in step_outcomes(model, state, action):
+            n_sampled, n_found = action[0].size, n_found + outcomes.pair.size
+            require_size("transitions or more", n_pairs * n_found / n_sampled, limit)
+
+
+def sample_pairs(model: Model, n: int) -> tuple[Values, Values]:
+    """Up to `n` states that have not ended, from all over a finite space, with actions."""
+    dynamics, rng = model.dynamics, np.random.default_rng(0)
+    state = tuple(rng.integers(c.low, c.high, n, endpoint=True) for c in dynamics.state)
+    state = select(state, ~dynamics.ended(state))
+    return state, dynamics.action.columns(dynamics.action.sample(rng, state[0].size))
+
+
+def check_step(model: Model, state: Values, action: Values) -> None:
+    """Raise if the environment and an enumeration would disagree on these pairs."""
+    dynamics, n, name = model.dynamics, action[0].size, type(model).__name__
+    shock = dynamics.shocks(np.random.default_rng(0), n)
+    next_state, reward = dynamics.step(state, action, shock)
+    rows = zip(as_rows(state, n), as_rows(action, n), as_rows(shock, n), strict=True)
+    for row, given in enumerate(rows):
+        one_state, one_reward = model.step(*given, scalars)
+        plain, batched = (*one_state, one_reward), (*select(next_state, row), reward[row])
+        if not all(np.allclose(a, b, equal_nan=True) for a, b in zip(plain, batched, strict=True)):
+            raise ModelError(
+                f"{name}.step{given} gives different results on numbers and on arrays. "
+                "Look for flags that are added together or negated with ~."
+            )
+    additive = dynamics.shock_law.positions(RewardNoise, TasteShock)
+    if additive and n:
+        calm = tuple(0 * draw if i in additive else draw for i, draw in enumerate(shock))
+        calm_state, calm_reward = dynamics.step(state, action, calm)
+        added = sum(shock[i] for i in dynamics.shock_law.positions(RewardNoise))
+        if dynamics.taste_shocks:
+            tastes = np.stack([shock[i] for i in dynamics.taste_shocks])
+            added += tastes[dynamics.action.index(action), np.arange(n)]
+        same_state = all(map(np.array_equal, next_state, calm_state))
+        if not (same_state and np.allclose(reward, calm_reward + added)):
+            raise ModelError(
+                f"{name}.step may only add RewardNoise and the chosen action's TasteShock "
+                "to the reward."
+            )
+
+
+def _walk(
+    joint: JointLaw, n_rows: int, run: Callable[[Array, Values], Any]
+) -> Iterator[tuple[Array, Array, Values, Any]]:
+    """Call `run(rows, draw)` on every outcome of the law; yield rows, chances, draws and results.
+
+    The uniform draws of a row span a box. Running on its lowest corner shows how far the box
+    extends before any comparison changes, and the rest of it is cut into boxes for later runs.
+    """
+    compared = [i for i, law in enumerate(joint.laws) if _is_compared(law)]
+    listed = {i: _finite_outcomes(law) for i, law in enumerate(joint.laws) if i not in compared}
+    finite = {i: outcomes for i, outcomes in listed.items() if outcomes is not None}
+    sizes = [values.size for values, _ in finite.values()]
+    uniforms: list[Any] = [joint.laws[i] for i in compared]
+    lowest = np.array([law.low for law in uniforms], dtype=float)[:, None]
+    highest = np.array([law.high for law in uniforms], dtype=float)[:, None]
+    n_cases = n_rows * math.prod(sizes)
+    for first in range(0, n_cases, _ROWS_PER_CALL):
+        cases = np.arange(first, min(first + _ROWS_PER_CALL, n_cases))
+        pending = [(cases, lowest.repeat(cases.size, 1), highest.repeat(cases.size, 1))]
+        while pending:
+            boxes = [pending.pop()]
+            while pending and sum(box[0].size for box in boxes) < _ROWS_PER_CALL:
+                boxes.append(pending.pop())
+            cases, low, high = (np.concatenate(part, axis=-1) for part in zip(*boxes, strict=True))
+            rows, *picks = np.unravel_index(cases, (n_rows, *sizes))
+            draw: dict[int, Any] = {}
+            probability = np.ones(cases.size)
+            for (i, (values, chances)), pick in zip(finite.items(), picks, strict=True):
+                draw[i] = values[pick]
+                probability *= chances[pick]
+            probes = {i: ComparedDraw(low[k], high[k]) for k, i in enumerate(compared)}
+            try:
+                result = run(rows, tuple((draw | probes)[i] for i in range(len(joint.laws))))
+            except TypeError as error:
+                # NumPy's own functions refuse the stand-in with a TypeError that names it.
+                if isinstance(error, NotOnlyComparedError) or "ComparedDraw" in str(error):
+                    raise NotFiniteError(
+                        f"The outcomes of {[joint.names[i] for i in compared]} cannot be "
+                        "enumerated: a Uniform shock may only be compared with a probability."
+                    ) from None
+                raise
+            for k, (i, probe) in enumerate(probes.items()):
+                draw[i] = low[k]
+                probability *= (probe.high - low[k]) / (highest[k] - lowest[k])
+                (rest,) = np.nonzero(probe.high < high[k])
+                if rest.size:
+                    rest_low = low[:, rest]
+                    rest_low[k] = probe.high[rest]
+                    pending.append((cases[rest], rest_low, high[:, rest]))
+                high[k] = probe.high
+            yield rows, probability, tuple(draw[i] for i in range(len(joint.laws))), result
+
+
+def _is_compared(law: Law) -> bool:
+    return isinstance(law, Uniform) and law.size is None and law.low < law.high
+
+
+def _finite_outcomes(law: Law) -> tuple[Array, Array] | None:
+    return (
+        (np.zeros(1), np.ones(1)) if isinstance(law, RewardNoise | TasteShock) else law.outcomes()
+    )
+
+
+def _require_inside(model: Model, state: Values, verb: str) -> None:
+    for coordinate, column in zip(model.dynamics.state, state, strict=True):
+        for extreme in (column.min(), column.max()):
+            if not coordinate.low <= extreme <= coordinate.high:
+                raise ModelError(
+                    f"{type(model).__name__} {verb} {coordinate.name} = {extreme}, outside its "
+                    f"bounds of {coordinate.low} and {coordinate.high}."
+                )
