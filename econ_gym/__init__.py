@@ -1,0 +1,70 @@
+"""Economic models as reinforcement-learning environments, each with an oracle.
+
+Importing the package registers its ids. Whatever needs SciPy, pandas or torch loads on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from econ_gym._version import __version__
+from econ_gym.core import (
+    Context,
+    Model,
+    ModelError,
+    Oracle,
+    OracleError,
+    ParameterError,
+    Policy,
+    PolicyError,
+)
+from econ_gym.envs import registration as _registration
+from econ_gym.envs.lookup import oracle
+from econ_gym.envs.registration import list_envs, register
+
+if TYPE_CHECKING:
+    from econ_gym.interop import make_sb3_vec
+    from econ_gym.scoring.constant import best_constant
+    from econ_gym.scoring.evaluation import evaluate
+    from econ_gym.scoring.report import Report
+    from econ_gym.scoring.simulated import simulate
+
+_LOADED_ON_USE = {
+    "Report": "scoring.report",
+    "best_constant": "scoring.constant",
+    "evaluate": "scoring.evaluation",
+    "make_sb3_vec": "interop",
+    "simulate": "scoring.simulated",
+}
+
+__all__ = [
+    "Context",
+    "Model",
+    "ModelError",
+    "Oracle",
+    "OracleError",
+    "ParameterError",
+    "Policy",
+    "PolicyError",
+    "Report",
+    "__version__",
+    "best_constant",
+    "evaluate",
+    "list_envs",
+    "make_sb3_vec",
+    "oracle",
+    "register",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LOADED_ON_USE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_LOADED_ON_USE[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+_registration.register_catalogue()

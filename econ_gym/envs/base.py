@@ -1,0 +1,81 @@
+"""What the single and the vector environment share: the model, the oracle and the generators."""
+
+import pkgutil
+from typing import Any
+
+import numpy as np
+
+from econ_gym.core import Model, Oracle
+from econ_gym.core.errors import ParameterError, WithheldError
+from econ_gym.oracles.cache import oracle_of
+
+RENDER_MODES = ["ansi", "rgb_array"]
+
+
+def build_model(model: Any, keywords: dict[str, Any]) -> Any:
+    """A model from its class or "module:Class" path, or from another one with some changes."""
+    if isinstance(model, str):
+        model = pkgutil.resolve_name(model)
+    if isinstance(model, type):
+        return model.from_keywords(**keywords)  # type: ignore[attr-defined]
+    return model.from_keywords(**(model.keyword_values() | keywords)) if keywords else model
+
+
+class ModelHolder:
+    """Gives an environment its `model` and `oracle`, and two streams of random numbers.
+
+    Starts and shocks have a stream each, so that on one seed the k-th episode starts in the same
+    state whatever the lengths of those before it.
+    """
+
+    def __init__(self, model: Any, render_mode: str | None, keywords: dict[str, Any]) -> None:
+        if render_mode not in (None, *RENDER_MODES):
+            raise ParameterError(
+                f"render_mode must be None, 'ansi' or 'rgb_array'; got {render_mode!r}."
+            )
+        self.render_mode = render_mode
+        self._model: Model = build_model(model, keywords)
+        self._dynamics = self._model.dynamics
+        self._withheld: set[str] = set()
+        self._streams: tuple[np.random.Generator, np.random.Generator] | None = None
+
+    @property
+    def model(self) -> Model:
+        """The parameters and the definition."""
+        self._require_shared("model")
+        return self._model
+
+    @property
+    def oracle(self) -> Oracle:
+        """The solution, computed on first use."""
+        return oracle_of(self.model_to_solve())
+
+    def model_to_solve(self) -> Model:
+        """The model, for those who may also have the oracle."""
+        self._require_shared("oracle")
+        return self._model
+
+    def withhold(self, *names: str) -> None:
+        """Make "model" or "oracle" raise `WithheldError`, as on a benchmark task."""
+        self._withheld.update(names)
+
+    def _require_shared(self, name: str) -> None:
+        if name in self._withheld:
+            raise WithheldError(
+                f"A task's environments withhold their {name}. An agent that plans with the "
+                "model declares it with @econ_gym.agent(reads_model=True), and uses task.model."
+            )
+
+    @property
+    def _start_rng(self) -> np.random.Generator:
+        return self._stream(0)
+
+    @property
+    def _shock_rng(self) -> np.random.Generator:
+        return self._stream(1)
+
+    def _stream(self, position: int) -> np.random.Generator:
+        if self._streams is None:
+            starts, shocks = self.np_random.integers(2**63, size=2)  # type: ignore[attr-defined]
+            self._streams = np.random.default_rng(starts), np.random.default_rng(shocks)
+        return self._streams[position]

@@ -1,0 +1,50 @@
+"""From whatever a user holds, an id or any kind of environment, to its model and its oracle."""
+
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.vector import VectorEnv
+
+from econ_gym.core import Model
+from econ_gym.envs.base import ModelHolder, build_model
+from econ_gym.envs.registration import make_model
+from econ_gym.oracles.cache import oracle_of
+
+
+def oracle(env: Any, **keywords: Any) -> Any:
+    """The solution of a model, computed on first use and then shared.
+
+    `env` is an environment, wrapped or vector, or else an id or a `Model` with keywords.
+    """
+    return oracle_of(model_of(env, **keywords))
+
+
+def model_of(env: Any, **keywords: Any) -> Any:
+    """The model behind `env`. Raises `WithheldError` where its oracle is withheld."""
+    if isinstance(env, str):
+        return make_model(env, **keywords)
+    if isinstance(env, Model) or (isinstance(env, type) and issubclass(env, Model)):
+        return build_model(env, keywords)
+    if keywords:
+        raise TypeError(f"Keywords go with an id, not with an environment; got {list(keywords)}.")
+    first, *others = _models_inside(env)
+    if any(other != first for other in others):
+        raise ValueError("The copies in this vector environment have different parameters.")
+    return first
+
+
+def is_sb3_vec_env(env: Any) -> bool:
+    """Recognised by its methods, so that Stable-Baselines3 need not be installed."""
+    return hasattr(env, "step_wait") and hasattr(env, "env_method")
+
+
+def _models_inside(env: Any) -> list[Model]:
+    base = getattr(env, "unwrapped", None)
+    if isinstance(base, ModelHolder):
+        return [base.model_to_solve()]
+    if isinstance(base, VectorEnv) and hasattr(base, "call"):
+        if all(base.call("has_wrapper_attr", "model_to_solve")):
+            return list(base.call("model_to_solve"))
+    elif is_sb3_vec_env(env) and not isinstance(base, gym.Env) and env.has_attr("model_to_solve"):
+        return env.env_method("model_to_solve")
+    raise TypeError(f"Expected an econ_gym environment, id or model; got {env!r}.")

@@ -1,0 +1,3 @@
+"""Operations and natural resources."""
+
+CATALOGUE: dict[str, tuple[str, int | None]] = {}

@@ -1,0 +1,3 @@
+"""Pricing and auctions."""
+
+CATALOGUE: dict[str, tuple[str, int | None]] = {}

@@ -1,0 +1,3 @@
+"""Textbook problems of control and learning."""
+
+CATALOGUE: dict[str, tuple[str, int | None]] = {}

@@ -1,0 +1,3 @@
+"""Treatment choice and causal inference."""
+
+CATALOGUE: dict[str, tuple[str, int | None]] = {}

@@ -1,0 +1,112 @@
+"""`evaluate`: a policy's value, beside the optimum and random play."""
+
+import weakref
+from typing import Any, Literal
+
+from econ_gym.core import Oracle, OracleError, Policy, RandomPolicy
+from econ_gym.envs.lookup import model_of
+from econ_gym.oracles.cache import oracle_of
+from econ_gym.scoring.exact import NotATableError, exact_value
+from econ_gym.scoring.policies import OraclePolicy, as_policy
+from econ_gym.scoring.report import Report
+from econ_gym.scoring.rollouts import episodes_within
+from econ_gym.scoring.simulated import (
+    DEFAULT_STEPS,
+    check_sample,
+    mean_and_stderr,
+    simulated_regrets,
+)
+
+Method = Literal["auto", "exact", "simulated"]
+
+#: A value, its standard error, and the number of episodes behind it: 0 if it is exact.
+Estimate = tuple[float, float, int]
+
+_random_play: "weakref.WeakKeyDictionary[Oracle, dict[tuple[int, int], Estimate]]" = (
+    weakref.WeakKeyDictionary()
+)
+
+
+def evaluate(
+    env: Any,
+    policy: Any,
+    seed: int = 0,
+    method: Method = "auto",
+    *,
+    episodes: int | None = None,
+    deterministic: bool = True,
+    **keywords: Any,
+) -> Any:
+    """Score a policy against the oracle, leaving `env` untouched.
+
+    Args:
+        env: An environment, whose action and observation wrappers apply, or an id.
+        policy: A function of one observation, a Stable-Baselines3 model, a table, an oracle, an
+            `econ_gym.Policy`, "random", or the name of one of the model's rules.
+        seed: Fixes the simulated starts and shocks, which are the same for every policy.
+        method: "exact" trusts that the policy has no memory and is not secretly random, and raises
+            if the states cannot be listed. "auto" checks, and simulates if it must.
+        episodes: How many to simulate; by default about 500,000 steps' worth.
+        deterministic: Whether a Stable-Baselines3 model plays its likeliest action.
+        keywords: The model's parameters, with an id.
+    """
+    if method not in ("auto", "exact", "simulated"):
+        raise ValueError(f"method must be 'auto', 'exact' or 'simulated'; got {method!r}.")
+    check_sample(episodes, seed)
+    model = model_of(env, **keywords)
+    bare_policy = as_policy(policy, model, env, deterministic)
+    oracle = oracle_of(model)
+    episodes = episodes or episodes_within(model, DEFAULT_STEPS)
+    value, stderr, simulated = estimate_value(oracle, bare_policy, episodes, seed, method)
+    random_value, random_stderr, _ = _random_estimate(oracle, episodes, seed)
+    return Report(
+        value=value,
+        optimal_value=oracle.start_value,
+        random_value=random_value,
+        method="simulated" if simulated else "exact",
+        stderr=stderr,
+        random_stderr=random_stderr,
+        error_bound=oracle.error_bound,
+        episodes=simulated,
+        measures=model.regret_measures(oracle.start_value - value),
+    )
+
+
+def estimate_value(
+    oracle: Oracle, policy: Policy, episodes: int, seed: int, method: Method = "auto"
+) -> Estimate:
+    """The value of a policy on the bare model: exact if it can be had, else simulated."""
+    if method != "simulated":
+        if isinstance(policy, OraclePolicy) and policy.oracle is oracle:
+            return oracle.start_value, 0.0, 0
+        try:
+            value = exact_value(oracle, policy, probe=method == "auto")
+        except (OracleError, NotATableError):
+            if method == "exact":
+                raise
+        else:
+            return _at_most_optimal(oracle, value), 0.0, 0
+    regret, stderr = mean_and_stderr(simulated_regrets(oracle, policy, episodes, seed))
+    return oracle.start_value - regret, stderr, episodes
+
+
+def _at_most_optimal(oracle: Oracle, value: float) -> float:
+    """Round-off may not show as negative regret, and a wrong oracle may not pass unseen."""
+    optimum = oracle.start_value
+    if value - optimum > oracle.error_bound + 1e-9 * (1 + abs(optimum)):
+        raise OracleError(
+            f"A policy is worth exactly {value!r}, which is more than the oracle's {optimum!r}: "
+            f"the oracle of {type(oracle.model).__name__} is wrong."
+        )
+    return min(value, optimum)
+
+
+def _random_estimate(oracle: Oracle, episodes: int, seed: int) -> Estimate:
+    known = _random_play.setdefault(oracle, {})
+    for estimate in known.values():
+        if not estimate[2]:
+            return estimate
+    if (episodes, seed) not in known:
+        random = RandomPolicy(oracle.model.dynamics.action)
+        known[episodes, seed] = estimate_value(oracle, random, episodes, seed)
+    return known[episodes, seed]

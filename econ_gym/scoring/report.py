@@ -1,0 +1,71 @@
+"""The result of scoring a policy."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+MAX_DIGITS = 6.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """Values are expected discounted returns from the start law, not cut at any time limit.
+
+    Each entry of `measures` is an attribute too, as in `report.consumption_loss`.
+    """
+
+    value: float
+    optimal_value: float
+    random_value: float
+    method: Literal["exact", "simulated"]
+    #: The standard error of `value` and of `regret`; 0 if the method is exact.
+    stderr: float = 0.0
+    random_stderr: float = 0.0
+    #: The oracle's own error.
+    error_bound: float = 0.0
+    #: How many episodes were simulated.
+    episodes: int = 0
+    #: The regret in other units, where the model has any.
+    measures: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def regret(self) -> float:
+        """What the policy loses against the optimum, in the model's units."""
+        return self.optimal_value - self.value
+
+    @property
+    def score(self) -> float:
+        """0 for random play and 1 for optimal play, unclipped; NaN where all policies tie."""
+        return 1 - self.regret / self._random_regret
+
+    @property
+    def digits(self) -> float:
+        """-log10(1 - score), at most 6, claiming no regret that is lost in the errors."""
+        share = max(self.regret, 2 * self.stderr, self.error_bound) / self._random_regret
+        return share if math.isnan(share) else 0.0 - math.log10(max(share, 10**-MAX_DIGITS))
+
+    @property
+    def _random_regret(self) -> float:
+        regret = self.optimal_value - self.random_value
+        noise = max(2 * self.random_stderr, self.error_bound, 1e-12 * abs(self.optimal_value))
+        return regret if regret > noise else math.nan
+
+    def __getattr__(self, name: str) -> float:
+        try:
+            return vars(self)["measures"][name]
+        except KeyError:
+            raise AttributeError(f"A Report has no {name!r}.") from None
+
+    def __str__(self) -> str:
+        how = self.method if self.method == "exact" else f"standard error {self.stderr:.2g}"
+        lines = {
+            "value": f"{self.value:.7g} ({how})",
+            "optimal_value": f"{self.optimal_value:.7g}",
+            "random_value": f"{self.random_value:.7g}",
+            "regret": f"{self.regret:.6g}",
+            **{name: f"{measure:.6g}" for name, measure in self.measures.items()},
+            "score": f"{self.score:.6f}",
+            "digits": f"{self.digits:.2f}",
+        }
+        width = max(map(len, lines))
+        return "\n".join(f"{name:<{width}}  {text}" for name, text in lines.items())

@@ -1,0 +1,186 @@
+"""Episodes of the model itself, with no time limit, on shocks that depend only on the seed."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from econ_gym.core import Array, Context, Model, Policy, PolicyError, Values, scalars
+from econ_gym.core.layout import as_rows, select
+
+#: An infinite horizon is cut where the discount has fallen this far.
+_TAIL_WEIGHT = 1e-4
+_ROWS_PER_BLOCK = 2**14
+#: Episodes run in groups, so that one group's shocks fit in memory.
+_NUMBERS_PER_GROUP = 2**24
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Some steps of some episodes, one per row."""
+
+    episode: Array
+    #: The step's weight in the discounted return.
+    weight: Array
+    #: The observation's columns, in double precision.
+    seen: Values
+    action: Values
+    reward: Array
+    cost: Array
+
+
+def period_weights(model: Model) -> Array:
+    """The discount on each simulated period. In an infinite horizon the last covers the rest."""
+    discount, horizon = model.discount, model.dynamics.horizon
+    if horizon is not None:
+        return discount ** np.arange(horizon, dtype=float)
+    n_periods = math.ceil(math.log(_TAIL_WEIGHT) / math.log(discount)) + 1 if discount else 1
+    weights = discount ** np.arange(n_periods, dtype=float)
+    weights[-1] /= 1 - discount
+    return weights
+
+
+def episodes_within(model: Model, steps: int) -> int:
+    """How many episodes take about this many steps; at least 16, for a standard error."""
+    return min(max(steps // period_weights(model).size, 16), max(steps // 16, 16))
+
+
+def rollouts(
+    model: Model, policy: Policy, episodes: int, seed: int, copies: int = 1
+) -> Iterator[Steps]:
+    """Every step of these episodes, a block at a time.
+
+    With `copies`, row r of a batch replays the shocks of episode r // copies.
+    """
+    dynamics, weights = model.dynamics, period_weights(model)
+    starts, shocks, own = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(3))
+    group = max(16, _NUMBERS_PER_GROUP // (weights.size * len(dynamics.state.names)))
+    play = _one_at_a_time if policy.plays_one_at_a_time else _side_by_side
+    for first in range(0, episodes, group):
+        n = min(group, episodes - first)
+        (rng,) = shocks.spawn(1)
+        path = (_repeat(dynamics.shocks(rng, n), copies) for _ in weights)
+        start = _repeat(dynamics.start(starts, n), copies)
+        yield from play(model, policy, own, start, zip(weights, path, strict=True), first * copies)
+
+
+def read_actions(model: Model, actions: Array, n: int) -> Values:
+    """A policy's batch of actions as columns."""
+    try:
+        return model.dynamics.read_action.many(actions, n)
+    except ValueError as error:
+        raise PolicyError(f"The policy gave an invalid action. {error}") from None
+
+
+def _side_by_side(
+    model: Model,
+    policy: Policy,
+    rng: np.random.Generator,
+    state: Values,
+    path: Iterator[tuple[float, Values]],
+    first_episode: int,
+) -> Iterator[Steps]:
+    dynamics, n = model.dynamics, state[0].shape[-1]
+    episode, is_live = first_episode + np.arange(n), ~dynamics.ended(state)
+    policy.reset(n)
+    block: list[Steps] = []
+    reward, no_cost = None, np.zeros(n)
+    for weight, shock in path:
+        if not is_live.any():
+            break
+        seen = dynamics.seen(state, shock)
+        context = Context(rng, partial(dynamics.masks, state), reward)
+        action = read_actions(model, policy.act(dynamics.observation.points(seen), context), n)
+        next_state, reward = dynamics.step(state, action, shock)
+        cost = dynamics.cost(state, action, shock) if dynamics.has_cost else no_cost
+        steps = Steps(episode, np.full(n, weight), seen, action, reward.copy(), cost)
+        block.append(steps if is_live.all() else _some(steps, is_live))
+        if dynamics.has_goal:
+            # Finished episodes keep their last live state, which every policy can answer.
+            is_live = is_live & ~dynamics.ended(next_state)
+            pairs = zip(next_state, state, strict=True)
+            next_state = tuple(np.where(is_live, new, old) for new, old in pairs)
+        state = next_state
+        if len(block) * n >= _ROWS_PER_BLOCK:
+            yield _join(block)
+            block = []
+    if block:
+        yield _join(block)
+
+
+def _one_at_a_time(
+    model: Model,
+    policy: Policy,
+    rng: np.random.Generator,
+    starts: Values,
+    path: Iterator[tuple[float, Values]],
+    first_episode: int,
+) -> Iterator[Steps]:
+    dynamics = model.dynamics
+    weights, by_period = zip(*path, strict=True)
+    shocks = tuple(np.stack(draws, axis=-1) for draws in zip(*by_period, strict=True))
+    rows: list[tuple[int, float, Values, Values, float, float]] = []
+    for episode, state in enumerate(as_rows(starts, starts[0].shape[-1])):
+        policy.reset(1)
+        own_shocks = as_rows(tuple(draws[..., episode, :] for draws in shocks), len(weights))
+        last_reward = None
+        for weight, shock in zip(weights, own_shocks, strict=True):
+            if dynamics.can_end and dynamics.has_ended(state, scalars):
+                break
+            seen = dynamics.seen(state, shock)
+            context = Context(rng, partial(_masks_of_one, model, state), last_reward)
+            (given,) = policy.act(np.asarray(dynamics.observation.point(seen))[None], context)
+            try:
+                action = dynamics.read_action.one(given)
+            except ValueError as error:
+                raise PolicyError(f"The policy gave an invalid action. {error}") from None
+            cost = model.constraint_cost(state, action, shock, scalars)
+            state, reward = model.step(state, action, shock, scalars)
+            last_reward = np.array([reward], dtype=float) if policy.has_memory else None
+            rows.append((first_episode + episode, weight, seen, action, reward, cost))
+            if len(rows) == _ROWS_PER_BLOCK:
+                yield _from_rows(model, rows)
+                rows = []
+    if rows:
+        yield _from_rows(model, rows)
+
+
+def _masks_of_one(model: Model, state: Values) -> Array:
+    return model.dynamics.mask(state)[None]
+
+
+def _from_rows(model: Model, rows: list[tuple[int, float, Values, Values, float, float]]) -> Steps:
+    dynamics, n = model.dynamics, len(rows)
+    episode, weight, seen, action, reward, cost = zip(*rows, strict=True)
+    seen_columns = tuple(
+        np.array([np.broadcast_to(v, c.size) for v in values]).T if c.size else np.array(values)
+        for c, values in zip(dynamics.observation, zip(*seen, strict=True), strict=True)
+    )
+    return Steps(
+        np.array(episode),
+        np.array(weight),
+        dynamics.observation.complete(seen_columns, n),
+        dynamics.action.complete(tuple(map(np.array, zip(*action, strict=True))), n),
+        np.array(reward, dtype=float),
+        np.array(cost, dtype=float),
+    )
+
+
+def _repeat(columns: Values, copies: int) -> Values:
+    return columns if copies == 1 else tuple(column.repeat(copies, -1) for column in columns)
+
+
+def _some(steps: Steps, rows: Array) -> Steps:
+    fields = vars(steps).values()
+    return Steps(*(select(f, rows) if isinstance(f, tuple) else f[rows] for f in fields))  # type: ignore[arg-type]
+
+
+def _join(block: list[Steps]) -> Steps:
+    def join(parts: Values) -> Array | Values:
+        if isinstance(parts[0], tuple):
+            return tuple(map(join, zip(*parts, strict=True)))
+        return np.concatenate(parts, axis=-1)
+
+    return Steps(*join(tuple(tuple(vars(steps).values()) for steps in block)))
