@@ -1,0 +1,27 @@
+import os
+
+# Before NumPy and torch load: test processes run side by side, one to a core.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import gymnasium as gym  # noqa: E402
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+from econ_gym.envs import registration  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--env", action="append", help="run the contract on this id only")
+
+
+@pytest.fixture(autouse=True)
+def _forget_registered_ids():
+    """An id that one test registers is unknown to the next."""
+    before = set(registration._models)
+    yield
+    for env_id in set(registration._models) - before:
+        del registration._models[env_id], gym.registry[env_id]

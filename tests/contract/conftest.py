@@ -1,0 +1,48 @@
+"""The contract runs on every id, at its defaults and at the `VARIANTS` in its own test file."""
+
+import importlib
+import importlib.util
+import re
+from dataclasses import dataclass
+
+import gymnasium as gym
+import pytest
+
+import econ_gym
+
+
+@dataclass
+class Case:
+    env_id: str
+    keywords: dict
+
+    def make(self, **more):
+        return gym.make(self.env_id, **self.keywords, **more)
+
+    def make_vec(self, n, **more):
+        return gym.make_vec(self.env_id, n, **self.keywords, **more)
+
+    @property
+    def model(self):
+        return self.make().unwrapped.model
+
+
+def own_tests(env_id):
+    name = re.sub(r"(?<!^)(?=[A-Z])", "_", env_id.partition("-")[0]).lower()
+    return f"tests.models.test_{name}"
+
+
+def cases(env_ids):
+    for env_id in env_ids:
+        yield pytest.param(Case(env_id, {}), id=env_id)
+        if importlib.util.find_spec(own_tests(env_id)):
+            for number, keywords in enumerate(importlib.import_module(own_tests(env_id)).VARIANTS):
+                yield pytest.param(Case(env_id, keywords), id=f"{env_id}-variant{number}")
+
+
+def pytest_generate_tests(metafunc):
+    env_ids = metafunc.config.getoption("--env") or econ_gym.list_envs("gymnasium")
+    if "case" in metafunc.fixturenames:
+        metafunc.parametrize("case", list(cases(env_ids)))
+    if "env_id" in metafunc.fixturenames:
+        metafunc.parametrize("env_id", env_ids)

@@ -1,0 +1,72 @@
+"""The vector environment obeys the law of the single one."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+
+from econ_gym.oracles.outcomes import check_step
+
+
+def random_actions(envs, n_steps):
+    envs.action_space.seed(0)
+    return [envs.action_space.sample() for _ in range(n_steps)]
+
+
+def test_step_gives_the_same_on_numbers_and_on_arrays(case):
+    model, rng = case.model, np.random.default_rng(0)
+    dynamics = model.dynamics
+    state = dynamics.start(rng, 8)
+    for _ in range(25):
+        action = dynamics.action.columns(dynamics.action.sample(rng, 8))
+        given = copy.deepcopy((state, action))
+        check_step(model, state, action)
+        assert data_equivalence(given, (state, action), exact=True)
+        state, _ = dynamics.step(state, action, dynamics.shocks(rng, 8))
+        if dynamics.ended(state).any():
+            state = dynamics.start(rng, 8)
+
+
+def test_single_and_vector_environments_agree_in_law(case):
+    """Each period's mean observation, reward, cost and ending, through automatic resets."""
+    n, n_steps, limit = 300, 7, 4
+    env = case.make(max_episode_steps=limit)
+    envs = case.make_vec(n, max_episode_steps=limit, autoreset_mode="SameStep")
+    actions = random_actions(envs, n_steps)
+
+    def row(observation, reward, terminated, truncated, info):
+        parts = observation, reward, terminated, truncated, info.get("cost", 0 * reward)
+        return np.column_stack([np.reshape(part, (np.size(reward), -1))[:, :8] for part in parts])
+
+    envs.reset(seed=0)
+    batched = np.stack([row(*envs.step(action)) for action in actions], axis=1)
+    single = np.empty_like(batched)
+    for copy_number in range(n):
+        env.reset(seed=copy_number)
+        for period, action in enumerate(actions):
+            observation, *rest = env.step(action[copy_number])
+            if rest[1] or rest[2]:
+                observation, _ = env.reset()
+            single[copy_number, period] = row(observation, *rest)
+    gap = single - batched
+    allowed = 5 * gap.std(axis=0) / np.sqrt(n) + 1e-5 * np.abs(single).mean(axis=0) + 1e-12
+    assert (np.abs(gap.mean(axis=0)) <= allowed).all()
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_results_fit_their_spaces_and_copies_continue_identically(case, mode):
+    envs = case.make_vec(5, max_episode_steps=6, autoreset_mode=mode)
+    actions = random_actions(envs, 30)
+    envs.reset(seed=1)
+    envs.step(actions[0])
+    twin = pickle.loads(pickle.dumps(envs))
+    for action in actions:
+        result, expected = envs.step(action), twin.step(action.copy())
+        assert data_equivalence(result, expected, exact=True)
+        assert result[0] in envs.observation_space
+        assert np.isfinite(result[1]).all()
+        for array in (*result[:4], action, *result[4].values()):
+            if isinstance(array, np.ndarray):
+                array[...] = 1
