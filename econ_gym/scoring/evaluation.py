@@ -3,7 +3,7 @@
 import weakref
 from typing import Any, Literal
 
-from econ_gym.core import Oracle, OracleError, Policy, RandomPolicy
+from econ_gym.core import Model, Oracle, OracleError, Policy, RandomPolicy
 from econ_gym.envs.lookup import model_of
 from econ_gym.oracles.cache import oracle_of
 from econ_gym.scoring.exact import NotATableError, exact_value
@@ -33,6 +33,7 @@ def evaluate(
     seed: int = 0,
     method: Method = "auto",
     *,
+    objective: Any = None,
     episodes: int | None = None,
     deterministic: bool = True,
     **keywords: Any,
@@ -54,6 +55,22 @@ def evaluate(
         raise ValueError(f"method must be 'auto', 'exact' or 'simulated'; got {method!r}.")
     check_sample(episodes, seed)
     model = model_of(env, **keywords)
+    if not isinstance(model, Model):
+        from econ_gym.scoring.games import evaluate_game
+
+        if objective is not None:
+            raise ValueError("A game is scored by best responses, so it takes no objective.")
+        return evaluate_game(
+            model,
+            env,
+            policy,
+            seed=seed,
+            method=method,
+            episodes=episodes,
+            deterministic=deterministic,
+        )
+    if objective is not None:
+        raise NotImplementedError
     bare_policy = as_policy(policy, model, env, deterministic)
     oracle = oracle_of(model)
     episodes = episodes or episodes_within(model, DEFAULT_STEPS)

@@ -1,0 +1,94 @@
+"""The long-run average reward per period, or gain (Howard, 1960; Puterman, 1994, ch. 8 and 9)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from econ_gym.core import Array, OracleError
+from econ_gym.solvers.accuracy import TOLERANCE, round_off
+from econ_gym.solvers.chains import chain_values
+from econ_gym.solvers.problem import DecisionProblem
+
+# Stopping short of a full sweep keeps a periodic chain from cycling.
+_STEP = 0.9
+
+
+@dataclass(frozen=True)
+class GainSolution:
+    """The best gain from each state, to within `error_bound`, and actions that earn it."""
+
+    gains: Array
+    #: What starting in each state is worth beyond its gain, up to a constant.
+    relative_values: Array
+    actions: Array
+    error_bound: float
+    iterations: int
+
+
+def relative_value_iteration(
+    problem: DecisionProblem,
+    initial_values: Array | None = None,
+    tolerance: float = TOLERANCE,
+    max_iterations: int = 100_000,
+) -> GainSolution:
+    """For problems whose best gain is the same from every state. It calls only `improve`.
+
+    The problem's discount is undone, so any above 0 will do. The gain lies between the least and
+    the largest change of a sweep (Odoni, 1969), and so does that of the greedy actions.
+    """
+    discount = problem.discount
+    if not 0 < discount <= 1:
+        raise ValueError(f"Undoing the discount needs one in (0, 1]; got {discount}.")
+    values = np.zeros(problem.n_states) if initial_values is None else initial_values
+    least, most = -np.inf, np.inf
+    for iteration in range(1, max_iterations + 1):
+        backup, actions = problem.improve(values / discount)
+        change = backup - values
+        least, most, noise = change.min(), change.max(), round_off(backup)
+        if most - least <= 2 * max(tolerance, noise):
+            gains = np.full(values.size, (least + most) / 2)
+            error_bound = float((most - least) / 2 + noise)
+            return GainSolution(gains, values, actions, error_bound, iteration)
+        values = values + _STEP * change
+        values -= (values.min() + values.max()) / 2
+    raise OracleError(
+        f"After {max_iterations:,} sweeps the average reward was only known to lie between "
+        f"{least:.6g} and {most:.6g}. It may depend on the start."
+    )
+
+
+def chain_gains(rewards: Array, transitions: Any) -> tuple[Array, Array]:
+    """The gain and the relative value of each state of any Markov reward process.
+
+    The chain may be periodic, or have several closed classes with a gain each. A row of zeros is
+    an ending, after which nothing is earned.
+    """
+    transitions = sparse.csr_array(transitions, copy=True)
+    transitions.eliminate_zeros()
+    n = rewards.size
+    transitions += sparse.diags_array(np.diff(transitions.indptr) == 0, dtype=float)
+    _, classes = csgraph.connected_components(transitions, connection="strong")
+    source, target = transitions.nonzero()
+    leaky = np.unique(classes[source[classes[source] != classes[target]]])
+    (recurrent,) = np.nonzero(~np.isin(classes, leaky))
+    # Each closed class starts afresh at an anchor: its gain is a cycle's reward over its length.
+    # Sums up to a rarely visited state would be ill-conditioned, so anchors are often visited.
+    visits = np.ones(n)
+    for _ in range(min(n, 200)):
+        visits = (visits + visits @ transitions) / 2
+    by_visits = recurrent[np.argsort(-visits[recurrent], kind="stable")]
+    anchors = by_visits[np.unique(classes[by_visits], return_index=True)[1]]
+    is_anchor = np.isin(np.arange(n), anchors)
+    until_anchor = transitions @ sparse.diags_array(~is_anchor, dtype=float)
+    within = until_anchor[recurrent][:, recurrent]
+    cycles = np.searchsorted(recurrent, anchors)
+    earned = chain_values(rewards[recurrent], within, 1.0)[cycles]
+    lengths = chain_values(np.ones(recurrent.size), within, 1.0)[cycles]
+    if anchors.size == 1:
+        gains = np.full(n, earned[0] / lengths[0])
+    else:
+        gains = chain_values(transitions[:, anchors] @ (earned / lengths), until_anchor, 1.0)
+    return gains, chain_values(rewards - gains, until_anchor, 1.0)
