@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from econ_gym.core.aliases import Value, Values, Xp
 from econ_gym.core.coordinates import Coordinate
@@ -25,6 +25,10 @@ class Model(Parameterised, ABC):
 
     Each period's shock is drawn before the action is chosen, and whatever it is.
     """
+
+    #: Clear it if rewards tell more about hidden state than the oracle knows. Scoring then keeps
+    #: them from policies with memory.
+    shows_rewards: ClassVar[bool] = True
 
     if TYPE_CHECKING:
 

@@ -91,7 +91,8 @@ def _side_by_side(
         if not is_live.any():
             break
         seen = dynamics.seen(state, shock)
-        context = Context(rng, partial(dynamics.masks, state), reward)
+        shown = reward if model.shows_rewards else None
+        context = Context(rng, partial(dynamics.masks, state), shown)
         action = read_actions(model, policy.act(dynamics.observation.points(seen), context), n)
         next_state, reward = dynamics.step(state, action, shock)
         cost = dynamics.cost(state, action, shock) if dynamics.has_cost else no_cost
@@ -138,7 +139,8 @@ def _one_at_a_time(
                 raise PolicyError(f"The policy gave an invalid action. {error}") from None
             cost = model.constraint_cost(state, action, shock, scalars)
             state, reward = model.step(state, action, shock, scalars)
-            last_reward = np.array([reward], dtype=float) if policy.has_memory else None
+            if policy.has_memory and model.shows_rewards:
+                last_reward = np.array([reward], dtype=float)
             rows.append((first_episode + episode, weight, seen, action, reward, cost))
             if len(rows) == _ROWS_PER_BLOCK:
                 yield _from_rows(model, rows)
