@@ -121,5 +121,7 @@ def _finite_shock_laws(model: Model, most: int) -> list[tuple[Array, Array]] | N
         return None
     for i, lows in cuts.items():
         widths = np.diff(lows, append=laws[i].high)  # type: ignore[attr-defined]
-        listed[i] = lows + widths / 2, widths / widths.sum()
+        # The middle of a last sliver could round up onto its end.
+        middles = np.minimum(lows + widths / 2, np.nextafter(lows + widths, -np.inf))
+        listed[i] = middles, widths / widths.sum()
     return [listed[i] for i in range(len(laws))]
