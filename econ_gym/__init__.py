@@ -17,11 +17,16 @@ from econ_gym.core import (
     Policy,
     PolicyError,
 )
+from econ_gym.core.errors import WithheldError
 from econ_gym.envs import registration as _registration
 from econ_gym.envs.lookup import oracle
 from econ_gym.envs.registration import list_envs, register
 
 if TYPE_CHECKING:
+    from econ_gym.benchmark.agents import NotApplicableError, agent
+    from econ_gym.benchmark.budget import BudgetError
+    from econ_gym.benchmark.sb3 import train_sb3 as train_sb3
+    from econ_gym.benchmark.task import Task
     from econ_gym.interop import make_sb3_vec
     from econ_gym.scoring.constant import best_constant
     from econ_gym.scoring.evaluation import evaluate
@@ -29,6 +34,11 @@ if TYPE_CHECKING:
     from econ_gym.scoring.simulated import simulate
 
 _LOADED_ON_USE = {
+    "BudgetError": "benchmark.budget",
+    "NotApplicableError": "benchmark.agents",
+    "Task": "benchmark.task",
+    "agent": "benchmark.agents",
+    "train_sb3": "benchmark.sb3",
     "Report": "scoring.report",
     "best_constant": "scoring.constant",
     "evaluate": "scoring.evaluation",
@@ -37,16 +47,21 @@ _LOADED_ON_USE = {
 }
 
 __all__ = [
+    "BudgetError",
     "Context",
     "Model",
     "ModelError",
+    "NotApplicableError",
     "Oracle",
     "OracleError",
     "ParameterError",
     "Policy",
     "PolicyError",
     "Report",
+    "Task",
+    "WithheldError",
     "__version__",
+    "agent",
     "best_constant",
     "evaluate",
     "list_envs",

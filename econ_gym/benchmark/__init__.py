@@ -1,0 +1,1 @@
+"""Comparing agents: tasks, suites, the runner, result files, statistics and the report."""

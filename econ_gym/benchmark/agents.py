@@ -1,0 +1,126 @@
+"""Agents: what they declare, and how they are found by name."""
+
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TypeVar
+
+from econ_gym.benchmark.sources import Source
+from econ_gym.benchmark.tracks import TRACKS
+from econ_gym.core.errors import needs_extra, suggest
+
+ENTRY_POINT_GROUP = "econ_gym.agents"
+
+Train = TypeVar("Train", bound=Callable[..., Any])
+
+
+class NotApplicableError(Exception):
+    """Raised by an agent, before any step, on a task that it is not made for. It is no failure."""
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What an agent says about itself."""
+
+    name: str | None = None
+    tracks: tuple[str, ...] | None = None
+    reads_model: bool = False
+    told: str = ""
+
+
+def agent(
+    *,
+    name: str | None = None,
+    tracks: str | Sequence[str] | None = None,
+    reads_model: bool = False,
+    told: str = "",
+) -> Callable[[Train], Train]:
+    """Decorate `train(task)` to declare something about it. A plain function is an agent too.
+
+    Args:
+        name: Its name in the tables, if it is run from a file or a module.
+        tracks: The tracks that it is made for: "control", "games", "online" or "logged".
+        reads_model: Whether it uses `task.model`.
+        told: What it knows of the model, in a few words for the leaderboard.
+    """
+    chosen = (tracks,) if isinstance(tracks, str) else None if tracks is None else tuple(tracks)
+    for track in chosen or ():
+        if track not in TRACKS:
+            raise ValueError(f"There is no track {track!r}. {suggest(track, TRACKS)}")
+    declaration = Declaration(name, chosen, reads_model, told or "the model" * reads_model)
+
+    def declare(train: Train) -> Train:
+        train.declaration = declaration  # type: ignore[attr-defined]
+        return train
+
+    return declare
+
+
+@dataclass(frozen=True)
+class Agent:
+    """An agent that has been found, as data that a worker can load again."""
+
+    name: str
+    source: Source
+    function: str
+    #: The package's version, or a hash of the file: results of other code are not resumed.
+    fingerprint: str
+    declaration: Declaration
+
+    def load(self) -> Callable[[Any], Any]:
+        """The `train` function."""
+        return _function(self.source, self.function)
+
+
+def installed_agents() -> dict[str, metadata.EntryPoint]:
+    """The named agents of all installed packages. Ours keep their names if another repeats one."""
+    entries = sorted(metadata.entry_points(group=ENTRY_POINT_GROUP), key=_is_ours)
+    return dict(sorted({entry.name: entry for entry in entries}.items()))
+
+
+def find_agent(name: str, folder: Path | None = None) -> Agent:
+    """The agent called `name`, or given as "file.py:function" or "module:function"."""
+    installed = installed_agents()
+    if name in installed:
+        entry = installed[name]
+        source = Source(entry.module)
+        with needs_extra("baselines") if _is_ours(entry) else nullcontext():
+            declaration = _declaration(_function(source, entry.attr))
+        version = f"{entry.dist.name} {entry.dist.version}" if entry.dist else ""
+        return Agent(name, source, entry.attr, version, declaration)
+    location, _, function = (f"{name}:train" if name.endswith(".py") else name).rpartition(":")
+    if not location:
+        raise ValueError(
+            f"There is no agent {name!r}. {suggest(name, installed)} "
+            "Your own is given as file.py:train."
+        )
+    if folder is not None and location.endswith(".py"):
+        location = str(folder / Path(location).expanduser())
+    source = Source.named(location)
+    declaration = _declaration(_function(source, function))
+    label = declaration.name or f"{Path(location).name}:{function}"
+    return Agent(str(label), source, function, source.fingerprint(), declaration)
+
+
+def _function(source: Source, name: str) -> Callable[[Any], Any]:
+    found: Any = source.load()
+    for part in name.split("."):
+        offered = [key for key, value in vars(found).items() if callable(value)]
+        found = getattr(found, part, None)
+        if found is None:
+            raise ValueError(
+                f"{source.location} has no function {name!r}. {suggest(part, offered)}"
+            )
+    if not callable(found):
+        raise ValueError(f"{name!r} in {source.location} is not a function.")
+    return found
+
+
+def _declaration(train: Any) -> Declaration:
+    return getattr(train, "declaration", Declaration())
+
+
+def _is_ours(entry: metadata.EntryPoint) -> bool:
+    return entry.dist is not None and entry.dist.name == "econ-gym"

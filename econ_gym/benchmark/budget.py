@@ -1,0 +1,68 @@
+"""One count of steps across all the environments that an agent makes."""
+
+import uuid
+import weakref
+from typing import Any
+
+from econ_gym.core import Array
+from econ_gym.envs import ModelEnv, ModelVectorEnv
+
+_meters: "weakref.WeakValueDictionary[str, Meter]" = weakref.WeakValueDictionary()
+
+
+class BudgetError(RuntimeError):
+    """An agent tried to take a step past its budget."""
+
+
+class Meter:
+    """Steps used, out of a budget. Copies and pickles of an environment keep the same meter."""
+
+    def __init__(self, budget: int) -> None:
+        self.budget, self.used = budget, 0
+        self._key = uuid.uuid4().hex
+        _meters[self._key] = self
+
+    def require(self, steps: int) -> None:
+        """Raise unless this many steps are left."""
+        if self.used + steps > self.budget:
+            raise BudgetError(
+                f"The budget is {self.budget:,} steps, of which {self.used:,} are used, "
+                f"so {steps:,} more cannot be taken."
+            )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _same_meter, (self._key,)
+
+
+class MeteredEnv(ModelEnv):
+    """Counts its steps. It is no wrapper, so that `unwrapped` counts too."""
+
+    meter: Meter
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        self.meter.require(1)
+        result = super().step(action)
+        self.meter.used += 1
+        return result
+
+
+class MeteredVectorEnv(ModelVectorEnv):
+    """Counts a step for each copy, except those that only reset."""
+
+    meter: Meter
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        steps = self.num_envs - self._finished.size
+        self.meter.require(steps)
+        result = super().step(actions)
+        self.meter.used += steps
+        return result
+
+
+def _same_meter(key: str) -> Meter:
+    if key not in _meters:
+        raise RuntimeError(
+            "A task's environments cannot move to another process, where their steps would go "
+            "uncounted. task.make_vec and task.make_sb3_vec run many copies in this one."
+        )
+    return _meters[key]

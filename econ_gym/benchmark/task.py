@@ -1,0 +1,113 @@
+"""What a suite asks for, and what an agent is handed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from econ_gym.benchmark.budget import Meter, MeteredEnv, MeteredVectorEnv
+from econ_gym.core.errors import WithheldError
+from econ_gym.envs.registration import time_limit_of
+
+
+@dataclass(frozen=True)
+class TaskSpec:
+    """All that defines a task, as plain data. Results are comparable only if these are equal."""
+
+    name: str
+    track: str
+    env: str
+    budget: int
+    keywords: dict[str, Any] = field(default_factory=dict)
+    #: Settings of the track.
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+class Task:
+    """What `train(task)` gets. Its environments share one budget and withhold the oracle.
+
+    Each environment is seeded from the task's seed, so a plain `reset()` is repeatable too.
+    """
+
+    def __init__(self, spec: TaskSpec, model: Any, seed: int, reads_model: bool = False) -> None:
+        self.name, self.track, self.env_id = spec.name, spec.track, spec.env
+        self.budget, self.seed = spec.budget, seed
+        self._spec, self._model, self._reads_model = spec, model, reads_model
+        self._meter = Meter(spec.budget)
+        self._seeds = np.random.default_rng([seed, 1])
+        self._on_checkpoint: Callable[[Any], None] | None = None
+
+    @property
+    def discount(self) -> float:
+        """The model's discount factor, by which policies are scored."""
+        return self._model.discount
+
+    @property
+    def steps_used(self) -> int:
+        """Steps taken so far, in all environments together."""
+        return self._meter.used
+
+    @property
+    def steps_left(self) -> int:
+        """Steps that may still be taken."""
+        return self._meter.budget - self._meter.used
+
+    @property
+    def model(self) -> Any:
+        """The model itself, for an agent that has declared that it plans with it."""
+        if not self._reads_model:
+            raise WithheldError(
+                "To use task.model, decorate the agent with @econ_gym.agent(reads_model=True). "
+                "The leaderboard then shows that it plans."
+            )
+        return self._model
+
+    @property
+    def observation_space(self) -> gym.Space[Any]:
+        """The observation space of one environment."""
+        return self._model.dynamics.observation.space()
+
+    @property
+    def action_space(self) -> gym.Space[Any]:
+        """The action space of one environment."""
+        return self._model.dynamics.action.space()
+
+    @property
+    def horizon(self) -> int | None:
+        """The number of periods, which the observation then counts; None if it is infinite."""
+        return self._model.dynamics.horizon
+
+    def make_env(self, max_episode_steps: int | None = None) -> Any:
+        """A Gymnasium environment, with the id's time limit unless given; -1 removes it."""
+        env, limit = self._prepared(MeteredEnv(self._model)), self._time_limit(max_episode_steps)
+        return env if limit is None else gym.wrappers.TimeLimit(env, limit)
+
+    def make_vec(
+        self, n: int, autoreset_mode: str = "NextStep", max_episode_steps: int | None = None
+    ) -> Any:
+        """A Gymnasium vector environment of `n` copies."""
+        limit = self._time_limit(max_episode_steps)
+        return self._prepared(MeteredVectorEnv(self._model, n, limit, autoreset_mode))
+
+    def make_sb3_vec(self, n: int, max_episode_steps: int | None = None) -> Any:
+        """A Stable-Baselines3 `VecEnv` of `n` copies."""
+        from econ_gym.interop.sb3 import SB3VecEnv
+
+        return SB3VecEnv(self.make_vec(n, "SameStep", max_episode_steps))
+
+    def checkpoint(self, policy: Any) -> None:
+        """Add a point to the learning curve. The last one is scored if the budget is overrun."""
+        if self._on_checkpoint is not None:
+            self._on_checkpoint(policy)
+
+    def _time_limit(self, given: int | None) -> int | None:
+        return time_limit_of(self.env_id) if given is None else None if given == -1 else given
+
+    def _prepared(self, env: Any) -> Any:
+        env.meter = self._meter
+        env.withhold("oracle", *([] if self._reads_model else ["model"]))
+        env.np_random = np.random.default_rng(self._seeds.integers(2**63))
+        env.action_space.seed(int(self._seeds.integers(2**63)))
+        return env
