@@ -17,7 +17,7 @@ from econ_gym.core import (
     Policy,
     PolicyError,
 )
-from econ_gym.core.errors import WithheldError
+from econ_gym.core.errors import OracleWarning, WithheldError
 from econ_gym.envs import registration as _registration
 from econ_gym.envs.lookup import oracle
 from econ_gym.envs.registration import list_envs, register
@@ -54,6 +54,7 @@ __all__ = [
     "NotApplicableError",
     "Oracle",
     "OracleError",
+    "OracleWarning",
     "ParameterError",
     "Policy",
     "PolicyError",

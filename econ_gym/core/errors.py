@@ -20,6 +20,10 @@ class OracleError(RuntimeError):
     """No certified answer: the problem is too large, a condition fails, or a solver stalled."""
 
 
+class OracleWarning(UserWarning):
+    """An oracle answers, but a condition for its answer to be exact does not hold."""
+
+
 class WithheldError(RuntimeError):
     """An agent asked for something that its task keeps from it."""
 

@@ -87,6 +87,7 @@ def test_q_is_the_mean_of_reward_plus_discounted_value(case):
             assert abs(sample.mean() - q_value[0]) <= noise + slack(oracle, q_values)
 
 
+@pytest.mark.filterwarnings("ignore::econ_gym.OracleWarning")
 def test_no_action_beats_the_oracles_own(case):
     model, rng = case.model, np.random.default_rng(2)
     dynamics, oracle = model.dynamics, econ_gym.oracle(model)
