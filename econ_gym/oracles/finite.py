@@ -1,6 +1,8 @@
 """Oracles of finite models."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
@@ -8,15 +10,25 @@ from econ_gym.core import Array, ConstantPolicy, Model, Oracle, Policy, RandomPo
 from econ_gym.core.laws import TasteShock
 from econ_gym.core.layout import select
 from econ_gym.core.policy import TablePolicy
+from econ_gym.objectives import Constrained, CVaR, Robust
+from econ_gym.oracles import criteria
+from econ_gym.oracles.optima import AverageOptimum, ConstrainedOptimum, CVaROptimum, RobustOptimum
 from econ_gym.oracles.outcomes import step_outcomes
 from econ_gym.oracles.tables import Tables, enumerated_value, tabulate_model
 from econ_gym.solvers import Solution, backward_induction, logit_bellman, policy_iteration
 from econ_gym.solvers.accuracy import round_off
 from econ_gym.solvers.logit import choice_probabilities
+from econ_gym.solvers.tail_risk import ReturnLaw
+
+_CRITERIA_KEPT = 4
 
 
 class FiniteOracle(Oracle):
-    """Base of the oracles whose model has finitely many states, actions and shocks."""
+    """Base of the oracles whose model has finitely many states, actions and shocks.
+
+    Beside the discounted mean it solves the objectives of `econ_gym.objectives`, whose classes
+    explain the keywords. Each optimum has a `value`, an `error_bound` and a `policy`.
+    """
 
     kind = "exact"
 
@@ -36,6 +48,63 @@ class FiniteOracle(Oracle):
             returns[is_live] += model.discount * later
             np.add.at(q_values, outcomes.pair, outcomes.probability * returns)
         return q_values
+
+    def constrained(self, budget: float | None = None, cost: Any = None) -> ConstrainedOptimum:
+        """The best policy within a budget on expected discounted cost, and the shadow price."""
+        return self.criterion(Constrained(budget, cost)).optimum
+
+    def robust(
+        self,
+        kind: Literal["multiplier", "ball", "tilt"] = "multiplier",
+        *,
+        theta: float | None = None,
+        radius: float | None = None,
+        shocks: Sequence[str] | None = None,
+    ) -> RobustOptimum:
+        """The best policy when nature distorts the law of the shocks."""
+        objective = Robust.from_keywords(kind=kind, theta=theta, radius=radius, shocks=shocks)
+        return self.criterion(objective).optimum
+
+    def best_cvar(self, tail: float = 0.05, spacing: float | None = None) -> CVaROptimum:
+        """The best mean over the worst `tail` share of returns. Its policy has memory."""
+        return self.criterion(CVaR(tail, spacing)).optimum
+
+    def return_law(
+        self, policy: TablePolicy | None = None, spacing: float | None = None
+    ) -> ReturnLaw:
+        """The law of the discounted return under the policy with the best mean, or a given one."""
+        if not isinstance(policy, TablePolicy | None):
+            raise TypeError(f"Use econ_gym.return_law(env, policy) for the policy {policy!r}.")
+        objective = CVaR(spacing=spacing)
+        return self.criterion(objective).law(policy, objective.spacing)
+
+    def best_average(self) -> AverageOptimum:
+        """The best long-run average reward. Override it, and `policy_average`, to use structure."""
+        return self._average_optimum
+
+    def policy_average(self, policy: TablePolicy) -> float:
+        """A policy's long-run average reward from the start law."""
+        return criteria.enumerated_average(self.model, policy)
+
+    def pairs_of_like_risk(self) -> Array:
+        """For each numbered state-action pair, one that has the same outcomes, shock by shock, but
+        for a sure amount of reward. Override it to spare the robust solvers repeated work.
+        """
+        return criteria.all_pairs(self.model)
+
+    def criterion(self, objective: Constrained | Robust | CVaR) -> Any:
+        """The objective posed on this model, as scoring needs it. The last few are kept."""
+        kept = vars(self).setdefault("_criteria", {})
+        # A function of the user's may answer differently next time.
+        if objective not in kept or callable(getattr(objective, "cost", None)):
+            kept[objective] = criteria.BY_OBJECTIVE[type(objective)](self, objective)
+            if len(kept) > _CRITERIA_KEPT:
+                del kept[next(iter(kept))]
+        return kept[objective]
+
+    @cached_property
+    def _average_optimum(self) -> AverageOptimum:
+        return criteria.average_optimum(self)
 
 
 class EnumeratedOracle(FiniteOracle):

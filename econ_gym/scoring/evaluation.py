@@ -5,8 +5,10 @@ from typing import Any, Literal
 
 from econ_gym.core import Model, Oracle, OracleError, Policy, RandomPolicy
 from econ_gym.envs.lookup import model_of
+from econ_gym.objectives import as_objective
 from econ_gym.oracles.cache import oracle_of
 from econ_gym.scoring.exact import NotATableError, exact_value
+from econ_gym.scoring.objectives import evaluate_objective
 from econ_gym.scoring.policies import OraclePolicy, as_policy
 from econ_gym.scoring.report import Report
 from econ_gym.scoring.rollouts import episodes_within
@@ -47,6 +49,8 @@ def evaluate(
         seed: Fixes the simulated starts and shocks, which are the same for every policy.
         method: "exact" trusts that the policy has no memory and is not secretly random, and raises
             if the states cannot be listed. "auto" checks, and simulates if it must.
+        objective: What to score in place of the discounted mean, on a finite model: one of
+            `econ_gym.objectives`, its name, or a table with its name and keywords.
         episodes: How many to simulate; by default about 500,000 steps' worth.
         deterministic: Whether a Stable-Baselines3 model plays its likeliest action.
         keywords: The model's parameters, with an id.
@@ -69,9 +73,10 @@ def evaluate(
             episodes=episodes,
             deterministic=deterministic,
         )
-    if objective is not None:
-        raise NotImplementedError
     bare_policy = as_policy(policy, model, env, deterministic)
+    if objective is not None:
+        objective = as_objective(objective)
+        return evaluate_objective(model, bare_policy, objective, seed, method, episodes)
     oracle = oracle_of(model)
     episodes = episodes or episodes_within(model, DEFAULT_STEPS)
     value, stderr, simulated = estimate_value(oracle, bare_policy, episodes, seed, method)

@@ -4,12 +4,15 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+from econ_gym.objectives import Objective
+
 MAX_DIGITS = 6.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """Values are expected discounted returns from the start law, not cut at any time limit.
+    """Values are expected discounted returns from the start law, not cut at any time limit, or
+    else values of the `objective`.
 
     Each entry of `measures` is an attribute too, as in `report.consumption_loss`.
     """
@@ -21,12 +24,14 @@ class Report:
     #: The standard error of `value` and of `regret`; 0 if the method is exact.
     stderr: float = 0.0
     random_stderr: float = 0.0
-    #: The oracle's own error.
+    #: The oracle's own error, with that of a CVaR's lattice.
     error_bound: float = 0.0
     #: How many episodes were simulated.
     episodes: int = 0
-    #: The regret in other units, where the model has any.
+    #: The regret in other units, where the model has any, or the parts of an objective's value.
     measures: dict[str, float] = field(default_factory=dict)
+    #: What was scored in place of the discounted mean.
+    objective: Objective | None = None
 
     @property
     def regret(self) -> float:
@@ -59,6 +64,7 @@ class Report:
     def __str__(self) -> str:
         how = self.method if self.method == "exact" else f"standard error {self.stderr:.2g}"
         lines = {
+            **({"objective": str(self.objective)} if self.objective else {}),
             "value": f"{self.value:.7g} ({how})",
             "optimal_value": f"{self.optimal_value:.7g}",
             "random_value": f"{self.random_value:.7g}",

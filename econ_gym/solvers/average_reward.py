@@ -1,19 +1,24 @@
 """The long-run average reward per period, or gain (Howard, 1960; Puterman, 1994, ch. 8 and 9)."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.sparse.linalg import MatrixRankWarning
 
 from econ_gym.core import Array, OracleError
 from econ_gym.solvers.accuracy import TOLERANCE, round_off
 from econ_gym.solvers.chains import chain_values
-from econ_gym.solvers.problem import DecisionProblem
+from econ_gym.solvers.problem import DecisionProblem, FiniteMDP, best_actions
 
 # Stopping short of a full sweep keeps a periodic chain from cycling.
 _STEP = 0.9
+# Gains that differ by less than this share of the largest reward count as equal.
+_SAME_GAIN = 1e-11
+_TOO_SLOW = "The chain mixes too slowly for its long-run average to be computed."
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,41 @@ def relative_value_iteration(
     )
 
 
+def gain_iteration(mdp: FiniteMDP, max_iterations: int = 1000) -> GainSolution:
+    """Policy iteration for any finite problem, also one whose best gain depends on the start.
+
+    It first improves the gain that an action leads to, and then the relative value among the
+    actions that tie on that. The problem's discount is ignored.
+    """
+    shape, is_allowed = mdp.rewards.shape, np.isfinite(mdp.rewards)
+    slack = _SAME_GAIN * np.abs(mdp.rewards[is_allowed]).max()
+    states, actions = np.arange(mdp.n_states), mdp.rewards.argmax(axis=1)
+    for iteration in range(1, max_iterations + 1):
+        gains, values = chain_gains(*mdp.chain(actions))
+        reached = np.where(is_allowed, (mdp.transitions @ gains).reshape(shape), -np.inf)
+        keeps_gain = reached >= reached.max(axis=1, keepdims=True) - slack
+        q_values = mdp.rewards + (mdp.transitions @ values).reshape(shape)
+        backup, greedy = best_actions(np.where(keeps_gain, q_values, -np.inf))
+        is_worse = ~keeps_gain[states, actions]
+        if not is_worse.any():
+            is_worse = backup > q_values[states, actions] + slack + 8 * round_off(values)
+        if not is_worse.any():
+            error_bound = np.abs(backup - values - gains).max() + slack + round_off(values)
+            return GainSolution(gains, values, actions, float(error_bound), iteration)
+        actions = np.where(is_worse, greedy, actions)
+    raise OracleError(f"Policy iteration was still improving after {max_iterations:,} steps.")
+
+
+def best_gains(mdp: FiniteMDP) -> GainSolution:
+    """Sweeps, which are cheap and serve most problems; policy iteration if they do not settle."""
+    undiscounted = FiniteMDP(mdp.rewards, mdp.transitions, 1.0)
+    sweeps = int(np.clip(2e9 // mdp.transitions.nnz, 100, 1000))
+    try:
+        return relative_value_iteration(undiscounted, max_iterations=sweeps)
+    except OracleError:
+        return gain_iteration(undiscounted)
+
+
 def chain_gains(rewards: Array, transitions: Any) -> tuple[Array, Array]:
     """The gain and the relative value of each state of any Markov reward process.
 
@@ -85,10 +125,25 @@ def chain_gains(rewards: Array, transitions: Any) -> tuple[Array, Array]:
     until_anchor = transitions @ sparse.diags_array(~is_anchor, dtype=float)
     within = until_anchor[recurrent][:, recurrent]
     cycles = np.searchsorted(recurrent, anchors)
-    earned = chain_values(rewards[recurrent], within, 1.0)[cycles]
-    lengths = chain_values(np.ones(recurrent.size), within, 1.0)[cycles]
+    earned = _sums_until(rewards[recurrent], within)[cycles]
+    lengths = _sums_until(np.ones(recurrent.size), within)[cycles]
     if anchors.size == 1:
         gains = np.full(n, earned[0] / lengths[0])
     else:
-        gains = chain_values(transitions[:, anchors] @ (earned / lengths), until_anchor, 1.0)
-    return gains, chain_values(rewards - gains, until_anchor, 1.0)
+        gains = _sums_until(transitions[:, anchors] @ (earned / lengths), until_anchor)
+    values = _sums_until(rewards - gains, until_anchor)
+    # The gains are right to within this residual, and round-off in huge values would hide it.
+    residual = np.abs(rewards + transitions @ values - values - gains).max() + round_off(values)
+    if not residual <= 1e-7 * np.abs(rewards).max():
+        raise OracleError(_TOO_SLOW)
+    return gains, values
+
+
+def _sums_until(flow: Array, moves: Any) -> Array:
+    """Expected sums until an end that is sure to come, though perhaps only after ages."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", MatrixRankWarning)
+        try:
+            return chain_values(flow, moves, 1.0)
+        except (np.linalg.LinAlgError, MatrixRankWarning):
+            raise OracleError(_TOO_SLOW) from None
