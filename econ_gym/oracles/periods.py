@@ -34,8 +34,8 @@ class PeriodOracle(FiniteOracle):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        states, n_actions = model.dynamics.state, model.dynamics.action.n_points
-        self._horizon, self._n_pairs = states.sizes[0] - 1, states.n_points * n_actions
+        states, self._n_actions = model.dynamics.state, model.dynamics.action.n_points
+        self._horizon, self._n_pairs = states.sizes[0] - 1, states.n_points * self._n_actions
         require_size("states", states.n_points, MAX_STATES)
         require_size("state-action pairs", self._n_pairs, MAX_PAIRS)
         require_size("pairs a period", self._n_pairs // states.sizes[0], MAX_PAIRS_PER_PERIOD)
@@ -48,13 +48,12 @@ class PeriodOracle(FiniteOracle):
         """
 
     def _solve(self) -> None:
-        dynamics = self.model.dynamics
-        sizes, n_actions = dynamics.state.sizes, dynamics.action.n_points
+        sizes = self.model.dynamics.state.sizes
         self._values = np.zeros(sizes)
         self._actions = np.zeros(sizes, dtype=np.int32)
         # A large problem works out a period's Q-values again whenever they are wanted.
         is_small = self._n_pairs <= _MAX_KEPT_Q_VALUES
-        self._q_values = np.zeros((*sizes, n_actions)) if is_small else None
+        self._q_values = np.zeros((*sizes, self._n_actions)) if is_small else None
         for period in reversed(range(self._horizon)):
             q_values = self._backup(period, self._values[period + 1], _ALL)
             best = self._values[period] = q_values.max(axis=-1)
@@ -75,11 +74,15 @@ class PeriodOracle(FiniteOracle):
         return self._look_up((*observation, *action), ())
 
     def batch_q_values(self, observation: Values) -> Array:
-        return self._look_up(observation, (self.model.dynamics.action.n_points,))
+        return self._look_up(observation, (self._n_actions,))
 
     def policy_value(self, policy: Policy) -> float | None:
         if not isinstance(policy, RandomPolicy | ConstantPolicy | TablePolicy):
             return None
+        if isinstance(policy, TablePolicy) and not policy.is_random:
+            played = policy.rows[: -self._start.size]
+            if played.dtype.kind != "i" or played.min() < 0 or played.max() >= self._n_actions:
+                return None  # Scoring then checks and converts the table's actions.
         values = np.zeros(self._start.shape)
         for period in reversed(range(self._horizon)):
             values = self._follow(policy, period, values)

@@ -86,6 +86,12 @@ def test_the_oracle_agrees_with_the_whole_chain(keywords, kept, monkeypatch):
     assert oracle.policy_value(table) == pytest.approx(enumerated_value(model, table), abs=1e-9)
 
 
+@pytest.mark.parametrize("action", [-2, 10])
+def test_a_table_of_prices_that_do_not_exist_is_refused(action):
+    with pytest.raises(econ_gym.PolicyError, match="price_index"):
+        econ_gym.evaluate(ID, np.full((21, 31, 4), action))
+
+
 def test_the_regimes_must_match():
     with pytest.raises(ValueError, match="regime_transition must be 2 by 2"):
         gym.make(ID, base_demand=[1, 2])
