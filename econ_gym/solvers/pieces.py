@@ -45,8 +45,8 @@ def normal_pieces(choose: Callable[[Array, Array], Array], n_cases: int, n_cells
     """
     edges = np.linspace(-_REACH, _REACH, n_cells + 1)
     at_edges = choose(np.arange(n_cases)[:, None], edges)
-    case, first, last = np.arange(n_cases).repeat(n_cells), at_edges[:, :-1], at_edges[:, 1:]
-    first, last = first.ravel(), last.ravel()
+    case: Array = np.arange(n_cases).repeat(n_cells)
+    first, last = at_edges[:, :-1].ravel(), at_edges[:, 1:].ravel()
     low, high = np.tile(edges[:-1], n_cases), np.tile(edges[1:], n_cases)
     found = []
     for _ in range(_MAX_SWITCHES_PER_CELL):
@@ -55,8 +55,8 @@ def normal_pieces(choose: Callable[[Array, Array], Array], n_cases: int, n_cells
         found.append((case, first, low, end))
         if not mixed.size:
             return Pieces(*map(np.concatenate, zip(*found, strict=True)))
-        case, first, last, low, high = (part[mixed] for part in (case, first, last, low, high))
-        before, after, following = low, high, last
+        case, first, last, high = case[mixed], first[mixed], last[mixed], high[mixed]
+        before, after, following = low[mixed], high, last
         for _ in range(_HALVINGS):
             middle = (before + after) / 2
             choice = choose(case, middle)

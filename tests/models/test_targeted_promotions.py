@@ -131,6 +131,16 @@ def test_the_oracle_agrees_with_a_tree_of_all_histories():
     assert oracle.policy_value(rule) == pytest.approx(value((), by_rule), abs=1e-7)
 
 
+def test_a_rule_is_valued_on_the_reference_that_it_sees():
+    # The first cut leaves a reference of 0.1, which single precision rounds up.
+    model = model_of(ID, horizon=2, initial_reference=0)
+    rule = IndexRule(model, lambda period, index, reference: np.where(reference > 0.1, 5, 2))
+    exact, simulated = (
+        econ_gym.evaluate(model, rule, method=method) for method in ("exact", "simulated")
+    )
+    assert exact.value == pytest.approx(simulated.value, abs=4 * simulated.stderr)
+
+
 def test_a_rule_made_for_other_weights_is_simulated():
     other = model_of(ID, horizon=5, instance_seed=1).rules()["myopic"]
     assert econ_gym.evaluate(ID, other, horizon=5, episodes=10).method == "simulated"

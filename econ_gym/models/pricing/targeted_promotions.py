@@ -174,8 +174,9 @@ class IndexRule(Policy):
     """A policy that reads the features only through the sensitivity index, and so is valued
     without simulation.
 
-    `choice` is a fixed action, or a function of the period, the index and the reference. With
-    `exploration_probability` the action is uniform instead.
+    `choice` is a fixed action, or a function of the period, the index and the reference, with no
+    memory or chance of its own. With `exploration_probability` the action is uniform instead. The
+    oracle can overlook a band of indices narrower than 1/16 that has one action on both sides.
     """
 
     in_natural_units = True
@@ -191,11 +192,11 @@ class IndexRule(Policy):
                 f"exploration_probability must be in [0, 1]; got {exploration_probability!r}."
             )
         self.model, self.exploration_probability = model, exploration_probability
-        self._choice = choice if callable(choice) else model.dynamics.read_action.one(choice)[0]
+        self.choice = choice if callable(choice) else model.dynamics.read_action.one(choice)[0]
 
     def choose(self, period: Array, index: Array, reference: Array) -> Array:
         """The action when not exploring, in the shape to which the arguments broadcast."""
-        chosen = self._choice(period, index, reference) if callable(self._choice) else self._choice
+        chosen = self.choice(period, index, reference) if callable(self.choice) else self.choice
         chosen = np.broadcast_to(chosen, np.broadcast(period, index, reference).shape)
         (actions,) = self.model.dynamics.read_action.many(chosen.ravel(), chosen.size)
         return actions.reshape(chosen.shape)

@@ -22,6 +22,8 @@ from econ_gym.solvers.pieces import normal_pieces
 
 MAX_EVALUATIONS = 300_000_000
 _EVALUATIONS_PER_CALL = 2**19
+#: A rule, unlike the optimum, may gain or lose much on a narrow band of customers.
+_CELLS_OF_RULE = 256
 _TOLERANCE = 1e-7
 
 
@@ -74,7 +76,7 @@ class TargetedPromotionsOracle(Oracle):
         if isinstance(policy, RandomPolicy):
             policy = IndexRule(self.model, 0, exploration_probability=1)
         elif isinstance(policy, ConstantPolicy):
-            policy = IndexRule(self.model, policy.action[()])
+            policy = IndexRule(self.model, policy.action.tolist())
         if not (isinstance(policy, IndexRule) and policy.model == self.model):
             return None
         flows = [law @ margins for _, law, margins in self._follow(policy)]
@@ -94,17 +96,21 @@ class TargetedPromotionsOracle(Oracle):
         self._values = np.zeros((model.horizon + 1, model.horizon * (model.n_depths - 1) + 1))
         for period in reversed(range(model.horizon)):
             sums = np.arange(period * (model.n_depths - 1) + 1)
-            margins, chances = self._means(period, sums, partial(self._best_action, period))
+            choose = partial(self._best_action, period)
+            margins, chances = self._means(period, sums, choose, self._n_cells)
             later = self._values[period + 1, sums[:, None] + np.arange(model.n_depths)]
             self._values[period, sums] = margins + model.discount * (chances * later).sum(axis=1)
         return float(self._values[0, 0])
 
     def _follow(self, rule: IndexRule) -> Iterator[tuple[Array, Array, Array]]:
         """Each period's possible references, their chances and their expected margins."""
-        model, exploring, law = self.model, rule.exploration_probability, np.ones(1)
+        model, exploring = self.model, rule.exploration_probability
+        n_cells = max(self._n_cells, _CELLS_OF_RULE if callable(rule.choice) else 0)
+        law: Array = np.ones(1)
         for period in range(model.horizon):
             (sums,) = np.nonzero(law)
-            margins, chances = self._means(period, sums, partial(self._rule_action, rule, period))
+            choose = partial(self._rule_action, rule, period)
+            margins, chances = self._means(period, sums, choose, n_cells)
             references = self._references(period, sums)
             if exploring:
                 margins += exploring * (self._uniform_margins(references) - margins)
@@ -114,13 +120,13 @@ class TargetedPromotionsOracle(Oracle):
             law = np.bincount(next_sums.ravel(), (law[sums, None] * chances).ravel())
 
     def _means(
-        self, period: int, sums: Array, choose: Callable[[Array, Array], Array]
+        self, period: int, sums: Array, choose: Callable[[Array, Array], Array], n_cells: int
     ) -> tuple[Array, Array]:
         """The expected margin, and the chance of each action, when `choose(sum, index)` acts."""
         model, n_depths = self.model, self.model.n_depths
 
         def on_part(part: Array) -> tuple[Array, Array]:
-            pieces = normal_pieces(lambda case, z: choose(part[case], z), part.size, self._n_cells)
+            pieces = normal_pieces(lambda case, z: choose(part[case], z), part.size, n_cells)
             reference = self._references(period, part)[pieces.case]
             depth = model.depths[pieces.choice]
             sales = pieces.integrals(lambda z: model.purchase_probability(z, reference, depth, np))
@@ -129,7 +135,7 @@ class TargetedPromotionsOracle(Oracle):
             margins = np.bincount(pieces.case, model.margin(depth) * sales)
             return margins, chances.reshape(-1, n_depths)
 
-        n_parts = 1 + sums.size * n_depths * self._n_cells // _EVALUATIONS_PER_CALL
+        n_parts = 1 + sums.size * n_depths * n_cells // _EVALUATIONS_PER_CALL
         parts = map(on_part, np.array_split(sums, min(n_parts, sums.size)))
         margins, chances = map(np.concatenate, zip(*parts, strict=True))
         return margins, chances
@@ -151,7 +157,9 @@ class TargetedPromotionsOracle(Oracle):
         return (q_values >= best - 1e-13 * (np.abs(best) + self.model.base_price)).argmax(axis=0)
 
     def _rule_action(self, rule: IndexRule, period: int, sums: Array, index: Array) -> Array:
-        return rule.choose(np.array(period), index, self._references(period, sums))
+        # A rule sees the reference in single precision, which can tip a comparison with it.
+        seen = self._references(period, sums).astype(np.float32).astype(float)
+        return rule.choose(np.array(period), index, seen)
 
     def _references(self, period: int, sums: Array) -> Array:
         if period == 0:
