@@ -4,11 +4,11 @@ import numpy as np
 
 from econ_gym.core import Array, OracleError
 from econ_gym.solvers.accuracy import TOLERANCE, certify, require_discounting, round_off
-from econ_gym.solvers.problem import DecisionProblem, Solution
+from econ_gym.solvers.problem import BellmanProblem, DecisionProblem, Solution
 
 
 def value_iteration(
-    problem: DecisionProblem,
+    problem: BellmanProblem,
     initial_values: Array | None = None,
     tolerance: float = TOLERANCE,
     max_iterations: int = 2_000_000,

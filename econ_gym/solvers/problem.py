@@ -11,8 +11,8 @@ from econ_gym.core import Array
 from econ_gym.solvers.chains import chain_values, path_values
 
 
-class DecisionProblem(Protocol):
-    """What value and policy iteration need. A model with structure can supply its own."""
+class BellmanProblem(Protocol):
+    """What value iteration needs. A model with structure can supply its own."""
 
     @property
     def discount(self) -> float: ...
@@ -22,6 +22,10 @@ class DecisionProblem(Protocol):
 
     def improve(self, values: Array) -> tuple[Array, Array]:
         """The Bellman operator on `values`, and an action that attains it in each state."""
+
+
+class DecisionProblem(BellmanProblem, Protocol):
+    """What policy iteration needs besides."""
 
     def policy_values(self, actions: Array) -> Array:
         """The discounted return from each state, playing `actions[state]` for ever."""
