@@ -37,7 +37,7 @@ class Constrained(Objective):
     budget: float | None = parameter(
         None, "The limit on expected discounted cost; None takes the model's `constraint_budget`"
     )
-    cost: Any = parameter(
+    cost: Any = parameter(  # noqa: RUF009
         None,
         "A function of observation and action, or a table by observation and action or by action "
         "alone; None takes the model's own cost",
@@ -101,7 +101,7 @@ class CVaR(Objective):
 
     tail: float = parameter(0.05, "The share of outcomes that count", above=0, at_most=1)
     spacing: float | None = parameter(
-        None, "Step of the lattice of returns; None picks one that takes about a second", above=0
+        None, "Step of the lattice of returns; None picks one that solves in seconds", above=0
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -67,6 +68,8 @@ class RobustMDP:
     is_monotone: bool = True
     #: With a finite horizon, states are numbered period by period, the final one included.
     horizon: int | None = None
+    #: Fixes the chance of each action, so that only nature has a choice.
+    mixing: Array | None = None
 
     @property
     def n_states(self) -> int:
@@ -84,7 +87,7 @@ class RobustMDP:
             raise OracleError(f"The tilt is no contraction, and did not settle. {error}") from None
 
     def improve(self, values: Array) -> tuple[Array, Array]:
-        return best_actions(self._q_values(values)[0])
+        return self._choose(self._q_values(values)[0])
 
     def worst_transitions(self, values: Array) -> sparse.csr_array:
         """Nature's law of the next state, with one row per pair and the action running fastest."""
@@ -93,15 +96,13 @@ class RobustMDP:
     def policy_values(self, actions: Array) -> Array:
         """Takes a table of probabilities too. Nature sees the action before it moves."""
         if actions.ndim == 1:
-            chosen = np.arange(self.n_states), actions
-            rewards, faced = self.rewards[chosen][:, None], self.faced[chosen][:, None]
-            weights = np.ones(faced.shape)
+            chosen = np.arange(self.n_states)[:, None], actions[:, None]
+            played = replace(self._part(chosen), mixing=np.ones((self.n_states, 1)))
         else:
-            rewards, faced, weights = self.rewards, self.faced, actions
-        played = _Played(**vars(self._part(rewards, faced)), weights=weights)
+            played = replace(self, mixing=actions)
         if self.horizon is not None or not self.is_monotone:
             return played.solve().values
-        return played.newton()
+        return played._newton(played.mixing)
 
     def _q_values(self, values: Array) -> tuple[Array, Array]:
         gambles = self.gambles
@@ -109,52 +110,44 @@ class RobustMDP:
         worth, distorted = self.distort(gambles, payoffs)
         return self.rewards + worth[self.faced], distorted
 
-    def _part(self, rewards: Array, faced: Array) -> "RobustMDP":
-        used, renumbered = np.unique(faced, return_inverse=True)
-        gambles = self.gambles.take(used)
-        return replace(
-            self, rewards=rewards, faced=renumbered.reshape(faced.shape), gambles=gambles
-        )
+    def _choose(self, q_values: Array) -> tuple[Array, Array]:
+        if self.mixing is None:
+            return best_actions(q_values)
+        return (self.mixing * q_values).sum(axis=1), self.mixing.argmax(axis=1)
 
-    def _in_states(self, states: slice) -> "RobustMDP":
-        return self._part(self.rewards[states], self.faced[states])
+    def _part(self, pairs: Any) -> "RobustMDP":
+        """Some of the pairs, with only the gambles that they bring."""
+        used, renumbered = np.unique(self.faced[pairs], return_inverse=True)
+        return replace(
+            self,
+            rewards=self.rewards[pairs],
+            faced=renumbered.reshape(self.faced[pairs].shape),
+            gambles=self.gambles.take(used),
+            mixing=None if self.mixing is None else self.mixing[pairs],
+        )
 
     def _backward_induction(self, horizon: int) -> Solution:
         width = self.n_states // (horizon + 1)
         values, actions = np.zeros(self.n_states), np.zeros(self.n_states, dtype=np.int64)
         for period in reversed(range(horizon)):
             states = slice(period * width, (period + 1) * width)
-            values[states], actions[states] = self._in_states(states).improve(values)
+            values[states], actions[states] = self._part(states).improve(values)
         return Solution(values, actions, horizon * round_off(values), horizon)
 
-
-@dataclass(frozen=True, kw_only=True)
-class _Played(RobustMDP):
-    """The same problem with each state's actions mixed by `weights`, so only nature chooses."""
-
-    weights: Array
-
-    def improve(self, values: Array) -> tuple[Array, Array]:
-        backup = (self.weights * self._q_values(values)[0]).sum(axis=1)
-        return backup, np.zeros(backup.size, dtype=np.int64)
-
-    def newton(self) -> Array:
+    def _newton(self, mixing: Any) -> Array:
         """Newton's method is nature's policy iteration, and so converges from anywhere."""
         states = np.arange(self.n_states).repeat(self.faced.shape[1])
-        mix = sparse.csr_array((self.weights.ravel(), (states, self.faced.ravel())))
+        mix = sparse.csr_array((mixing.ravel(), (states, self.faced.ravel())))
         values = np.zeros(self.n_states)
         for _ in range(_MAX_NEWTON_STEPS):
             q_values, distorted = self._q_values(values)
-            change = (self.weights * q_values).sum(axis=1) - values
+            change = self._choose(q_values)[0] - values
             enough = max(TOLERANCE * (1 - self.discount) / 100, 4 * round_off(q_values))
             if np.abs(change).max() <= enough:
                 return values
             moves = mix @ self.gambles.next_state_laws(distorted)
             values = values + chain_values(change, moves, self.discount)
         raise OracleError(f"Nature's reply had not settled after {_MAX_NEWTON_STEPS} steps.")
-
-    def _in_states(self, states: slice) -> RobustMDP:
-        return _Played(**(vars(super()._in_states(states)) | {"weights": self.weights[states]}))
 
 
 def _above_worst(gambles: Gambles, payoffs: Array) -> tuple[Array, Array]:

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from econ_gym.core import (
     Array,
     Categorical,
@@ -70,14 +68,15 @@ class RiskyInventory(Model):
             "mixture_probabilities",
             f"{n_laws} numbers, one for each of mean_demands",
         )
-        least = math.floor(min(np.compress(self.mixture_probabilities, self.mean_demands)))
+        laws = zip(self.mean_demands, self.mixture_probabilities, strict=True)
+        least = math.floor(min(mean for mean, chance in laws if chance > 0))
         self.require(self.max_demand >= least, "max_demand", f"at least {least}, the lowest mean")
 
     @cached_property
     def demand_probabilities(self) -> Array:
         """The chance of each demand from 0 to `max_demand`."""
         by_law = poisson_probabilities(self.mean_demands, self.max_demand + 1)[:, :-1]
-        mixture = np.array(self.mixture_probabilities) @ by_law
+        mixture = by_law.T @ self.mixture_probabilities
         return mixture / mixture.sum()
 
     def state_coordinates(self) -> list[Coordinate]:
