@@ -116,4 +116,7 @@ def chances_of(model: Model, policy: TablePolicy) -> Array:
 
 def by_state(model: Model, rows: Array) -> Array:
     """Rows by numbered state, as a table indexed by the state's coordinates."""
-    return rows.reshape(*model.dynamics.state.sizes, *rows.shape[1:])
+    table = rows.reshape(*model.dynamics.state.sizes, *rows.shape[1:])
+    # Optima are kept, and scoring reads them.
+    table.flags.writeable = False
+    return table

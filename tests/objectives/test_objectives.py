@@ -114,3 +114,9 @@ def test_a_cost_function_is_asked_afresh():
     after = econ_gym.evaluate(ENGINE, "random", objective=objective)
     assert (before.cost, after.cost) == pytest.approx((5, 10))
     assert after.random_value == after.value
+
+
+def test_an_optimum_cannot_be_changed_by_accident():
+    actions = econ_gym.oracle(ENGINE).robust(theta=2).actions
+    with pytest.raises(ValueError, match="read-only"):
+        actions += 1
