@@ -7,7 +7,6 @@ import pytest
 import econ_gym
 from econ_gym import Context, OracleError, PolicyError
 from econ_gym.objectives import CVaR
-from econ_gym.scoring.objectives import return_law
 from tests.objectives.slow import RandomModel, WithGoal, WithNoise, cvar
 
 
@@ -125,7 +124,7 @@ def test_the_law_of_a_randomised_policy_against_every_path(discount):
             for a, k in np.ndindex(2, 3)
         ]
     _, returns, probabilities = map(np.array, zip(*outcomes, strict=True))
-    law = return_law(model, table, spacing=None if discount == 1 else 0.05)
+    law = econ_gym.return_law(model, table, spacing=None if discount == 1 else 0.05)
     assert law.mean == pytest.approx(returns @ probabilities)
     for tail in (0.001, 0.2, 0.9):
         assert abs(law.cvar(tail) - cvar(returns, probabilities, tail)) <= law.error_bound(tail)
