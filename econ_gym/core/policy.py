@@ -85,8 +85,8 @@ class RandomPolicy(Policy):
 class ConstantPolicy(Policy):
     """The same action whatever is observed."""
 
-    def __init__(self, action: ArrayLike) -> None:
-        self.action = np.array(action)
+    def __init__(self, action: ArrayLike, in_natural_units: bool = False) -> None:
+        self.action, self.in_natural_units = np.array(action), in_natural_units
 
     def act(self, observations: Array, context: Context) -> Array:
         return np.full((len(observations), *self.action.shape), self.action)

@@ -33,9 +33,7 @@ def best_constant(env: Any, **keywords: Any) -> ConstantPolicy:
         else:
             action = _line_search(layout, lambda candidates: _best_of(oracle, candidates))
         vars(oracle)["_best_constant"] = action
-    policy = ConstantPolicy(vars(oracle)["_best_constant"])
-    policy.in_natural_units = True
-    return policy
+    return ConstantPolicy(vars(oracle)["_best_constant"], in_natural_units=True)
 
 
 class _Candidates(Policy):

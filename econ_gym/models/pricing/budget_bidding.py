@@ -96,8 +96,7 @@ class BudgetBidding(Model):
         return (period + 1, budget - xp.int64(wins * price)), wins * value
 
     def rules(self) -> dict[str, Policy]:
-        myopic = ConstantPolicy(self.max_bid)
-        myopic.in_natural_units = True
+        myopic = ConstantPolicy(self.max_bid, in_natural_units=True)
         return {
             "pi-pacer": Pacer(self, 14, 20, 0.1),
             "proportional-pacer": Pacer(self, 16, 20),

@@ -85,9 +85,7 @@ class DurableGoods(Model):
         return (period + 1, cutoff), price * (highest - cutoff)
 
     def rules(self) -> dict[str, Policy]:
-        monopoly_price = ConstantPolicy([0.5])
-        monopoly_price.in_natural_units = True
-        return {"monopoly-price": monopoly_price}
+        return {"monopoly-price": ConstantPolicy([0.5], in_natural_units=True)}
 
     def make_oracle(self) -> Oracle:
         from econ_gym.models.pricing.durable_goods_oracle import DurableGoodsOracle

@@ -117,8 +117,7 @@ class HotelRevenue(Model):
         return (period + 1, rooms - sold), sold * worth / xp.maximum(requests, 1)
 
     def rules(self) -> dict[str, Policy]:
-        open_all = ConstantPolicy(len(self.room_rates))
-        open_all.in_natural_units = True
+        open_all = ConstantPolicy(len(self.room_rates), in_natural_units=True)
         return {"re-solved-plan": Rule(self, self._plan), "first-come-first-served": open_all}
 
     def make_oracle(self) -> Oracle:
