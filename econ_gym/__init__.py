@@ -6,6 +6,7 @@ Importing the package registers its ids. Whatever needs SciPy, pandas or torch l
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from econ_gym import objectives
 from econ_gym._version import __version__
 from econ_gym.core import (
     Context,
@@ -21,6 +22,7 @@ from econ_gym.core.errors import OracleWarning, WithheldError
 from econ_gym.envs import registration as _registration
 from econ_gym.envs.lookup import oracle
 from econ_gym.envs.registration import list_envs, register
+from econ_gym.envs.return_so_far import ReturnSoFar, VectorReturnSoFar
 
 if TYPE_CHECKING:
     from econ_gym.benchmark.agents import NotApplicableError, agent
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from econ_gym.interop import make_sb3_vec
     from econ_gym.scoring.constant import best_constant
     from econ_gym.scoring.evaluation import evaluate
+    from econ_gym.scoring.objectives import return_law
     from econ_gym.scoring.report import Report
     from econ_gym.scoring.simulated import simulate
 
@@ -43,6 +46,7 @@ _LOADED_ON_USE = {
     "best_constant": "scoring.constant",
     "evaluate": "scoring.evaluation",
     "make_sb3_vec": "interop",
+    "return_law": "scoring.objectives",
     "simulate": "scoring.simulated",
 }
 
@@ -59,7 +63,9 @@ __all__ = [
     "Policy",
     "PolicyError",
     "Report",
+    "ReturnSoFar",
     "Task",
+    "VectorReturnSoFar",
     "WithheldError",
     "__version__",
     "agent",
@@ -67,8 +73,10 @@ __all__ = [
     "evaluate",
     "list_envs",
     "make_sb3_vec",
+    "objectives",
     "oracle",
     "register",
+    "return_law",
     "simulate",
 ]
 

@@ -39,7 +39,8 @@ def train_sb3(
     the bare environment. An on-policy rollout holds 2,048 steps unless `n_steps` says otherwise.
     """
     n_envs = max(1, min(n_envs, task.steps_left // 2))
-    settings = {"gamma": task.discount, "seed": task.seed, "device": "cpu"} | hyperparameters
+    settings: dict[str, Any] = {"gamma": task.discount, "seed": task.seed, "device": "cpu"}
+    settings |= hyperparameters
     if issubclass(algorithm, OffPolicyAlgorithm):
         settings.setdefault("buffer_size", task.steps_left + n_envs)
         default = inspect.signature(algorithm).parameters["train_freq"].default
@@ -60,7 +61,8 @@ def train_sb3(
             f"{algorithm.__name__} cannot act in {task.action_space}."
         ) from None
     total = task.steps_left // (n_envs * steps_per_round) * n_envs * steps_per_round
-    trained = ScaledPolicy(learner, task.action_space, envs.obs_rms if is_numeric else None)
+    moments: Any = envs.obs_rms if is_numeric else None
+    trained = ScaledPolicy(learner, task.action_space, moments)
     learner.learn(total, _Checkpoints(task, trained, total, n_checkpoints))
     return trained
 
@@ -83,7 +85,9 @@ class ScaledPolicy(Policy):
         self._network.reset(n_episodes)
 
     def act(self, observations: Array, context: Context) -> Array:
-        if self._moments is not None:
+        if self._moments is None:
+            observations = observations[:, None]
+        else:
             centred = observations.astype(np.float32) - self._moments.mean
             # These constants are those of VecNormalize.
             observations = (centred / np.sqrt(self._moments.var + 1e-8)).clip(-10, 10)
@@ -109,12 +113,14 @@ class ScaledPolicy(Policy):
 
 
 class _Scaled(VecEnvWrapper):
-    """Box actions in [-1, 1], and whole-number observations as numbers, not one-hot."""
+    """Box actions in [-1, 1], and `MultiDiscrete` observations as numbers, not one-hot."""
 
     def __init__(self, envs: VecEnv) -> None:
         observations, actions = envs.observation_space, envs.action_space
-        self._is_cast = isinstance(observations, spaces.MultiDiscrete | spaces.MultiBinary)
-        if self._is_cast:
+        if isinstance(observations, spaces.Discrete):
+            # Off-policy algorithms fail under VecNormalize unless observations have an axis.
+            observations = spaces.MultiDiscrete([int(observations.n)])
+        elif not isinstance(observations, spaces.Box):
             observations = spaces.Box(-np.inf, np.inf, observations.shape)
         if isinstance(actions, spaces.Box):
             actions = spaces.Box(-1, 1, actions.shape)
@@ -133,7 +139,9 @@ class _Scaled(VecEnvWrapper):
         return self._cast(observations), rewards, dones, infos
 
     def _cast(self, observations: Any) -> Any:
-        return observations.astype(np.float32) if self._is_cast else observations
+        if isinstance(self.observation_space, spaces.Box):
+            return observations.astype(np.float32)
+        return observations[..., None]
 
 
 class _Checkpoints(BaseCallback):

@@ -5,6 +5,7 @@ import importlib
 import importlib.util
 import linecache
 import sys
+import traceback
 import types
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,7 +43,12 @@ class Source:
         # Tracebacks then show the lines that ran, even on a machine that lacks the file.
         lines = self.text.splitlines(keepends=True)
         linecache.cache[self.location] = (len(self.text), None, lines, self.location)
-        exec(compile(self.text, self.location, "exec", dont_inherit=True), vars(module))
+        try:
+            exec(compile(self.text, self.location, "exec", dont_inherit=True), vars(module))
+        except Exception as error:
+            # The first frame is this one.
+            lines = traceback.format_exception(type(error), error, error.__traceback__.tb_next)  # type: ignore[union-attr]
+            raise ValueError(f"{self.location} cannot be loaded.\n{''.join(lines)}") from None
         return module
 
     def fingerprint(self) -> str:

@@ -3,7 +3,7 @@
 import codecs
 import json
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,7 +22,7 @@ MAX_SEEDS = 100_000
 #: What a task may set, and the file may set for all its tasks.
 _SHARED = {"track": str, "budget": int, "seeds": int, "time_limit": float, "agents": list}
 _OWN = {"env": str, "name": str, "keywords": dict, "options": dict}
-_DEFAULTS = {"budget": 50_000, "seeds": 3, "time_limit": 1800, "agents": []}
+_DEFAULTS: dict[str, Any] = {"budget": 50_000, "seeds": 3, "time_limit": 1800, "agents": []}
 _WANTED = {
     str: "a string in quotes",
     int: "a whole number above 0",
@@ -103,6 +103,23 @@ def make_entry(settings: dict[str, Any], folder: Path | None = None) -> Entry:
     return Entry(spec, tuple(settings["agents"]), settings["seeds"], settings["time_limit"], source)
 
 
+def suite_of(envs: Sequence[str], keywords: dict[str, Any]) -> Suite:
+    """One task on each id, with no agents of its own."""
+    entries = [make_entry({"env": env, "keywords": keywords}) for env in dict.fromkeys(envs)]
+    _require_distinct_names(entries)
+    return Suite("+".join(entry.spec.env for entry in entries), tuple(entries))
+
+
+def narrowed(suite: Suite, names: Sequence[str]) -> Suite:
+    """The tasks that have one of these names or ids; all of them if none is given."""
+    known = {name for entry in suite.entries for name in _names_of(entry)}
+    for name in names:
+        if name not in known:
+            raise ValueError(f"The suite {suite.name} has no task {name!r}. {suggest(name, known)}")
+    entries = [entry for entry in suite.entries if not names or _names_of(entry) & set(names)]
+    return replace(suite, entries=tuple(entries))
+
+
 def adjusted(suite: Suite, keywords: dict[str, Any], **settings: Any) -> Suite:
     """The suite with more keywords, or another `budget`, `seeds` or `time_limit`, on every task."""
     settings = {key: value for key, value in settings.items() if value is not None}
@@ -123,6 +140,10 @@ def adjusted(suite: Suite, keywords: dict[str, Any], **settings: Any) -> Suite:
 def task_name(env_id: str, keywords: dict[str, Any]) -> str:
     """The name of a task that is given none."""
     return " ".join([env_id, *(f"{key}={value}" for key, value in sorted(keywords.items()))])
+
+
+def _names_of(entry: Entry) -> set[str]:
+    return {entry.spec.name, entry.spec.env, entry.spec.env.rpartition("-v")[0] or entry.spec.env}
 
 
 @contextmanager

@@ -56,7 +56,15 @@ class Dynamics:
     def step(self, state: Values, action: Values, shock: Values) -> tuple[Values, Array]:
         """Next states and rewards."""
         n = action[0].size
-        next_state, reward = self.model.step(state, action, shock, np)
+        try:
+            next_state, reward = self.model.step(state, action, shock, np)
+        except (ValueError, TypeError) as error:
+            if not any(sign in str(error) for sign in ("truth value of an array", "Python scalar")):
+                raise
+            raise ModelError(
+                f"{type(self.model).__name__}.step must work on arrays too: use xp.where, "
+                "xp.minimum, xp.log and so on in place of if, min and math.log."
+            ) from error
         rewards = np.empty(n)
         rewards[:] = reward
         return self.state.complete(next_state, n), rewards

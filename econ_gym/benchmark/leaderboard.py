@@ -1,0 +1,187 @@
+"""From results to standings: each agent on each task, and rankings over equal sets of tasks."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from econ_gym.benchmark.results import Result
+from econ_gym.benchmark.runner import difference
+from econ_gym.benchmark.statistics import interquartile_mean, mean_with_stderr
+from econ_gym.benchmark.task import TaskSpec
+from econ_gym.benchmark.tracks import TRACKS, track_named
+from econ_gym.core import Array
+
+#: An unstable policy's digits can be minus infinity, which no mean survives.
+_LEAST_DIGITS = -6.0
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One agent's runs on one task."""
+
+    task: TaskSpec
+    agent: str
+    runs: tuple[Result, ...]
+
+    @cached_property
+    def scored(self) -> list[Result]:
+        """The runs that did not fail. Declining a task on some seeds only counts as failing."""
+        return [run for run in self.runs if run.status == "ok"]
+
+    @property
+    def n_failed(self) -> int:
+        return len(self.runs) - len(self.scored)
+
+    @property
+    def told(self) -> str:
+        return self.runs[0].told
+
+    @property
+    def metric(self) -> str:
+        return self.scored[0].metric if self.scored else ""
+
+    @cached_property
+    def digits(self) -> Array:
+        """By run; a failed one counts as 0."""
+        digits = [run.figures["digits"] if run.status == "ok" else 0.0 for run in self.runs]
+        return np.maximum(digits, _LEAST_DIGITS)
+
+    @property
+    def loss(self) -> tuple[float, float]:
+        """The mean of the metric over the scored runs, and its standard error across them."""
+        if not self.scored:
+            return math.nan, math.nan
+        mean, stderr = mean_with_stderr(np.array([run.figures[run.metric] for run in self.scored]))
+        return float(mean), float(stderr)
+
+    @property
+    def summary(self) -> dict[str, float]:
+        """The track's own columns."""
+        figures = [run.figures for run in self.scored]
+        return track_named(self.task.track).summarise(figures) if figures else {}
+
+
+@dataclass(frozen=True)
+class Standing:
+    """An agent's interquartile mean of digits over a set of tasks, with a 95% interval."""
+
+    agent: str
+    told: str
+    digits: float
+    low: float
+    high: float
+    n_runs: int
+    n_failed: int
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """All the agents that ran all of these tasks, the best first."""
+
+    track: str
+    tasks: tuple[str, ...]
+    standings: tuple[Standing, ...]
+
+
+class Leaderboard:
+    """Results, with the published ones beside them wherever a task's settings are the same."""
+
+    def __init__(self, results: Sequence[Result], published: Iterable[Result] = ()) -> None:
+        results = _distinct(results)
+        self.tasks = {result.task.name: result.task for result in results}
+        self.notes: list[str] = []
+        grouped = defaultdict(list)
+        for result in [*results, *self._comparable(results, published)]:
+            grouped[result.task.name, result.agent].append(result)
+        #: By task name and agent, for the agents that took the task on.
+        self.cells = {
+            key: Cell(runs[0].task, key[1], tuple(sorted(runs, key=lambda run: run.seed)))
+            for key, runs in grouped.items()
+            if any(run.status != "declined" for run in runs)
+        }
+        for agent in dict.fromkeys(agent for _, agent in grouped):
+            if all(name != agent for _, name in self.cells):
+                reason = next(runs[0].message for key, runs in grouped.items() if key[1] == agent)
+                self.notes.append(f"{agent} declined every task. {reason}")
+
+    @property
+    def tracks(self) -> list[str]:
+        """Those with any run to show."""
+        return [track for track in TRACKS if self.tasks_of(track)]
+
+    def tasks_of(self, track: str) -> list[str]:
+        """The names of a track's tasks that some agent took on."""
+        taken = {task for task, _ in self.cells}
+        return sorted(name for name in taken if self.tasks[name].track == track)
+
+    def cells_of(self, task: str) -> list[Cell]:
+        """The best first."""
+        cells = [cell for (name, _), cell in self.cells.items() if name == task]
+        return sorted(cells, key=lambda c: (-np.nan_to_num(c.digits.mean()), c.loss[0], c.agent))
+
+    @cached_property
+    def rankings(self) -> list[Ranking]:
+        """One for each set of tasks that some agent covers, the largest of each track first."""
+        rankings = []
+        for track in self.tracks:
+            covered = defaultdict(list)
+            for task in self.tasks_of(track):
+                cells = self.cells_of(task)
+                # Where all policies tie there is nothing to rank.
+                if not any(np.isnan(cell.digits).any() for cell in cells):
+                    for cell in cells:
+                        covered[cell.agent].append(task)
+            for tasks in sorted(set(map(tuple, covered.values())), key=lambda t: (-len(t), t)):
+                agents = [agent for agent, own in covered.items() if set(tasks) <= set(own)]
+                standings = [self._standing(agent, tasks) for agent in agents]
+                standings.sort(key=lambda standing: (-standing.digits, standing.agent))
+                rankings.append(Ranking(track, tasks, tuple(standings)))
+        return rankings
+
+    def _standing(self, agent: str, tasks: tuple[str, ...]) -> Standing:
+        cells = [self.cells[task, agent] for task in tasks]
+        return Standing(
+            agent,
+            cells[0].told,
+            *interquartile_mean([cell.digits for cell in cells]),
+            n_runs=sum(len(cell.runs) for cell in cells),
+            n_failed=sum(cell.n_failed for cell in cells),
+        )
+
+    def _comparable(self, own: Sequence[Result], published: Iterable[Result]) -> list[Result]:
+        own_agents, own_lines = {r.agent for r in own}, {r.to_json() for r in own}
+        comparable, others = [], {}
+        for result in published:
+            task = self.tasks.get(result.task.name)
+            if task == result.task and result.to_json() not in own_lines:
+                name = result.agent + " (published)" * (result.agent in own_agents)
+                comparable.append(replace(result, agent=name))
+            elif task not in (None, result.task):
+                others[result.task.name] = difference(result.task, self.tasks[result.task.name])
+        for name in sorted(set(others) - {result.task.name for result in comparable}):
+            self.notes.append(
+                f"The published runs on {name} are left out: they had {others[name]}."
+            )
+        return comparable
+
+
+def _distinct(results: Sequence[Result]) -> list[Result]:
+    """Refuse results that must not be pooled, and drop exact repeats."""
+    tasks: dict[str, TaskSpec] = {}
+    fingerprints: dict[tuple[str, str], str] = {}
+    by_key: dict[tuple[str, str, int], Result] = {}
+    for result in results:
+        name = result.task.name
+        if tasks.setdefault(name, result.task) != result.task:
+            cause = difference(tasks[name], result.task)
+            raise ValueError(f"Results on {name} have different settings ({cause}): report apart.")
+        if fingerprints.setdefault(result.key[:2], result.fingerprint) != result.fingerprint:
+            raise ValueError(f"Results on {name} come from two versions of {result.agent}.")
+        first = by_key.setdefault(result.key, result)
+        if (first.status, repr(first.figures)) != (result.status, repr(result.figures)):
+            raise ValueError(f"{result.agent} has two results on {name} with seed {result.seed}.")
+    return list(by_key.values())

@@ -1,0 +1,265 @@
+"""The command `econ-gym`. Each subcommand imports what it needs, so that help appears at once."""
+
+import ast
+import contextlib
+import hashlib
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console
+
+from econ_gym.core import OracleError
+from econ_gym.envs.registration import list_envs, make_model, time_limit_of
+
+if TYPE_CHECKING:
+    from econ_gym.benchmark.report.formats import Table
+    from econ_gym.benchmark.results import Result
+    from econ_gym.benchmark.suite import Suite
+
+app = typer.Typer(
+    help="Economic models as reinforcement-learning environments, each with an oracle.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Id = Annotated[str, typer.Argument(metavar="ID", help="An id, or file.py:ID for your own model.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A parameter of the model; may be repeated."),
+]
+WithPublished = Annotated[
+    bool, typer.Option(help="Show the published runs too, on tasks with the same settings.")
+]
+
+
+@app.command("list")
+def list_command() -> None:
+    """List the environments, the suites and the installed agents."""
+    from econ_gym.benchmark.agents import installed_agents
+    from econ_gym.benchmark.suite import built_in_suites
+    from econ_gym.describing import facts
+
+    _show(facts.catalogue_table(list_envs()))
+    _say(f"Suites: {', '.join(built_in_suites())}\n\nAgents: {', '.join(installed_agents())}")
+
+
+@app.command()
+def describe(env: Id, settings: Settings = None) -> None:
+    """Show a model's economy, parameters and coordinates."""
+    from econ_gym.describing import facts
+
+    with _plain_errors():
+        env_id, model = _model(env, settings)
+        length = facts.episode_length(model, time_limit_of(env_id))
+        _say(f"{env_id}: discount {model.discount:g}, {length}\n")
+        for heading, text in facts.paragraphs(model).items():
+            _say(f"{heading}: {text}\n")
+        _show(facts.parameter_table(model), facts.coordinate_table(model))
+
+
+@app.command()
+def solve(
+    env: Id,
+    settings: Settings = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Where the plot goes; by default runs/ID.png.")
+    ] = None,
+    references: Annotated[
+        bool, typer.Option(help="Also score random play, the best constant action and any rules.")
+    ] = True,
+) -> None:
+    """Solve a model, and plot its value and optimal policy."""
+    from econ_gym.core import Oracle
+    from econ_gym.describing import facts
+    from econ_gym.describing.plots import solution_plot
+    from econ_gym.oracles.cache import oracle_of
+
+    with _plain_errors():
+        env_id, model = _model(env, settings)
+        oracle = oracle_of(model)
+        if not isinstance(oracle, Oracle):
+            _show(facts.attribute_table(oracle))
+            return
+        _show(facts.value_table(oracle, references), facts.attribute_table(oracle))
+        plot = plot or Path("runs") / f"{_file_name(env_id)}.png"
+        plot.parent.mkdir(parents=True, exist_ok=True)
+        solution_plot(oracle).savefig(plot, dpi=130)
+        _say(f"Plot: {plot}")
+
+
+@app.command()
+def run(
+    agents: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[AGENT]...", help="Installed agents or file.py:train; else the suite's own."
+        ),
+    ] = None,
+    suite: Annotated[
+        str | None, typer.Option(metavar="NAME_OR_TOML", help="By default quick.")
+    ] = None,
+    env: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="Run on this id; with --suite, on its tasks of this id."),
+    ] = None,
+    settings: Settings = None,
+    seeds: Annotated[int | None, typer.Option(min=1, max=100_000, help="Seeds per task.")] = None,
+    budget: Annotated[int | None, typer.Option(min=1, help="Steps per run.")] = None,
+    jobs: Annotated[int, typer.Option(min=1, help="Local processes.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default a folder under runs/.")
+    ] = None,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds per run.")] = None,
+    redo: Annotated[
+        bool, typer.Option("--redo", help="Set the folder's old results aside and run again.")
+    ] = False,
+    published: WithPublished = True,
+) -> None:
+    """Train and score agents, and write the report. The same command resumes.
+
+    The exit status is 1 if any run failed, and 2 for a mistake in the input.
+    """
+    from econ_gym.benchmark import runner
+    from econ_gym.benchmark.results import published_results
+    from econ_gym.benchmark.suite import adjusted
+
+    with _plain_errors():
+        keywords = _keywords(settings)
+        chosen = _suite(suite, env or [], keywords)
+        keywords = keywords if suite or not env else {}
+        chosen = adjusted(chosen, keywords, seeds=seeds, budget=budget, time_limit=time_limit)
+        others = published_results() if published else []
+        # Every table has its reference agents: from the published runs, or else run now.
+        specs = [result.task for result in others if result.seed == 0]
+        lacking = [e.spec.name for e in chosen.entries if e.spec not in specs or not agents]
+        planned = runner.plan(chosen, agents or [], lacking)
+        out = out or _default_folder(chosen, is_changed=bool(settings or budget))
+        with _progress(len(planned)) as on_result:
+            results = runner.run(
+                planned, out, n_processes=jobs, scheduler=scheduler, redo=redo, on_result=on_result
+            )
+        _report(out, out, others)
+    failed = [result for result in results if result.status == "failed"]
+    if failed:
+        _say(f"\n{failed[0].message}", is_error=True)
+        _say(f"{len(failed)} of {len(results)} runs failed; the first is above.", is_error=True)
+        raise typer.Exit(1)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Results; subfolders count too.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default the same.")] = None,
+    published: WithPublished = True,
+) -> None:
+    """Print the leaderboard, and write it as HTML, Markdown, CSV and LaTeX."""
+    from econ_gym.benchmark.results import published_results
+
+    with _plain_errors():
+        out = out or (folder.parent if folder.is_file() else folder)
+        _report(folder, out, published_results() if published else [])
+
+
+def _model(env: str, settings: list[str] | None) -> tuple[str, Any]:
+    from econ_gym.benchmark.sources import find_env
+
+    env_id, _ = find_env(env)
+    return env_id, make_model(env_id, **_keywords(settings))
+
+
+def _keywords(settings: list[str] | None) -> dict[str, Any]:
+    keywords = {}
+    for setting in settings or []:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals):
+            raise ValueError(f"--set takes KEY=VALUE; got {setting!r}.")
+        try:
+            keywords[key] = ast.literal_eval(text.capitalize() if text.isalpha() else text)
+        except (ValueError, SyntaxError):
+            keywords[key] = text
+    return keywords
+
+
+def _suite(name: str | None, envs: list[str], keywords: dict[str, Any]) -> "Suite":
+    from econ_gym.benchmark.suite import load_suite, narrowed, suite_of
+
+    if name is None and envs:
+        return suite_of(envs, keywords)
+    return narrowed(load_suite(name or "quick"), envs)
+
+
+def _default_folder(suite: "Suite", is_changed: bool) -> Path:
+    """Changed settings get a folder of their own, as their results cannot be pooled."""
+    digest = hashlib.sha256(repr([entry.spec for entry in suite.entries]).encode()).hexdigest()
+    return Path("runs") / (_file_name(suite.name) + f"-{digest[:6]}" * is_changed)
+
+
+def _file_name(name: str) -> str:
+    return re.sub(r"[^\w.+-]", "_", name)[:100]
+
+
+@contextlib.contextmanager
+def _progress(total: int) -> Iterator[Any]:
+    from rich import progress
+
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn()
+    with progress.Progress("runs", *columns, console=Console(stderr=True)) as bar:
+        task = bar.add_task("", total=total)
+
+        def on_result(result: "Result") -> None:
+            bar.advance(task)
+            done = int(bar.tasks[0].completed)
+            # A log file cannot show a moving bar, so it gets a line for each tenth.
+            if not bar.console.is_terminal and 10 * done // total > 10 * (done - 1) // total:
+                _say(f"{done} of {total} runs", is_error=True)
+
+        yield on_result
+
+
+def _report(folder: Path, out: Path, published: list["Result"]) -> None:
+    from econ_gym.benchmark.leaderboard import Leaderboard
+    from econ_gym.benchmark.report import tables, write_report
+    from econ_gym.benchmark.results import read_results
+
+    board = Leaderboard(read_results(folder), published)
+    _show(*tables.all_tables(board))
+    for note in board.notes:
+        _say(note)
+    _say(f"Report: {write_report(board, out)}")
+
+
+@contextlib.contextmanager
+def _plain_errors() -> Iterator[None]:
+    """Mistakes in the input get their message and no traceback."""
+    try:
+        yield
+    except (ValueError, OracleError, OSError, ModuleNotFoundError) as error:
+        _say(f"Error: {error}", is_error=True)
+        raise typer.Exit(2) from None
+    except KeyboardInterrupt:
+        _say("Stopped. Finished runs are kept, and the same command resumes.", is_error=True)
+        raise typer.Exit(130) from None
+
+
+def _show(*shown: "Table | None") -> None:
+    from econ_gym.benchmark.report.formats import as_rich
+
+    # In a pipe there is no width to fit, so nothing needs to fold.
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    for table in filter(None, shown):
+        console.print(as_rich(table))
+        console.print()
+
+
+def _say(text: str, is_error: bool = False) -> None:
+    printable = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+    typer.echo(printable, err=is_error)
