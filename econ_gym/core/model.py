@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 from econ_gym.core.aliases import Value, Values, Xp
 from econ_gym.core.coordinates import Coordinate
 from econ_gym.core.laws import Laws
+from econ_gym.core.log_design import LogDesign
 from econ_gym.core.parameters import Parameterised
 
 if TYPE_CHECKING:
@@ -82,6 +83,10 @@ class Model(Parameterised, ABC):
     def rules(self) -> "dict[str, Policy]":
         """Override to offer the rules of thumb of the literature, the incumbent first."""
         return {}
+
+    def log_design(self) -> LogDesign:
+        """Override to offer logging policies, extra or hidden log columns, and estimands."""
+        return LogDesign()
 
     def regret_measures(self, regret: float) -> dict[str, float]:
         """Override to restate a policy's regret in other units, such as lost consumption."""

@@ -16,6 +16,7 @@ from econ_gym.core import (
     Xp,
     parameter,
 )
+from econ_gym.core.log_design import LogDesign
 
 
 @dataclass(frozen=True)
@@ -89,3 +90,8 @@ class EngineReplacement(Model):
 
     def info(self, state: Values, shock: Values, xp: Xp) -> dict[str, Value]:
         return {"hidden_grade": shock[1]} if self.hidden_grade_spread else {}
+
+    def log_design(self) -> LogDesign:
+        from econ_gym.models.replacement.engine_replacement_logging import log_design
+
+        return log_design(self)

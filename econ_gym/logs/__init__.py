@@ -1,0 +1,24 @@
+"""Logged data whose truth is known, and what estimators need in order to read any frame."""
+
+from econ_gym.core.log_design import LoggingPolicy
+from econ_gym.logs.collection import collect, logging_policy
+from econ_gym.logs.estimands import Estimand, KnownPolicy
+from econ_gym.logs.estimates import Estimate, UndefinedError
+from econ_gym.logs.frames import FrameError, Panel, check_frame
+from econ_gym.logs.log import Log
+from econ_gym.logs.preferences import collect_preferences
+
+__all__ = [
+    "Estimand",
+    "Estimate",
+    "FrameError",
+    "KnownPolicy",
+    "Log",
+    "LoggingPolicy",
+    "Panel",
+    "UndefinedError",
+    "check_frame",
+    "collect",
+    "collect_preferences",
+    "logging_policy",
+]
