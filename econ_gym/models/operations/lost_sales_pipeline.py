@@ -22,7 +22,8 @@ class Bounds:
     position: int
 
     def hold(self, state: Values) -> bool:
-        return sum(state).max() <= self.position and all(q.max() <= self.order for q in state[1:])
+        """Whether all of these states lie within the bounds."""
+        return np.max(sum(state)) <= self.position and all(q.max() <= self.order for q in state[1:])
 
 
 def cap_bounds(model: LostSales) -> Bounds:

@@ -57,7 +57,8 @@ def myopic_orders(model: LostSales, state: Values) -> Values:
     """The order with the least expected cost in the period when it arrives."""
     enough = pipeline.newsvendor_level(model, model.lead_time + 1)
     orders = np.zeros(state[0].size, dtype=np.int64)
-    (rows,) = np.nonzero((sum(state) < enough) | (enough > model.max_inventory))
+    # With enough on its way the order is 0, unless the storage cap can discard some of it.
+    rows = np.flatnonzero((np.sum(state, axis=0) < enough) | (enough > model.max_inventory))
     stocks = np.arange(min(enough, model.max_inventory) + 1)
     require_size("moves between stocks", stocks.size**2, pipeline.MAX_CELLS)
     law = np.eye(stocks.size)[state[0][rows]]

@@ -99,7 +99,8 @@ class SupplyChain(Model):
 
     def step(self, state: Values, action: Values, shock: Values, xp: Xp) -> tuple[Values, Value]:
         n, lead_time, costs = self.n_stages, self.lead_time, self.stage_holding_costs
-        stocks, shipments, owed = [], [], []
+        shipments: list[Value] = []
+        stocks, owed = [], []
         # From the source down: what a stage sends is the shipment of the stage below.
         sent, cost = action[-1], 0.0
         for k in range(n - 1, -1, -1):
