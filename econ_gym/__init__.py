@@ -30,6 +30,11 @@ if TYPE_CHECKING:
     from econ_gym.benchmark.sb3 import train_sb3 as train_sb3
     from econ_gym.benchmark.task import Task
     from econ_gym.interop import make_sb3_vec
+    from econ_gym.interop.minari import to_minari
+    from econ_gym.logs.collection import collect
+    from econ_gym.logs.estimates import Estimate
+    from econ_gym.logs.log import Log
+    from econ_gym.logs.preferences import collect_preferences
     from econ_gym.scoring.constant import best_constant
     from econ_gym.scoring.evaluation import evaluate
     from econ_gym.scoring.objectives import return_law
@@ -47,12 +52,19 @@ _LOADED_ON_USE = {
     "evaluate": "scoring.evaluation",
     "make_sb3_vec": "interop",
     "return_law": "scoring.objectives",
+    "collect": "logs.collection",
+    "collect_preferences": "logs.preferences",
+    "Log": "logs.log",
+    "Estimate": "logs.estimates",
+    "to_minari": "interop.minari",
     "simulate": "scoring.simulated",
 }
 
 __all__ = [
     "BudgetError",
     "Context",
+    "Estimate",
+    "Log",
     "Model",
     "ModelError",
     "NotApplicableError",
@@ -70,6 +82,8 @@ __all__ = [
     "__version__",
     "agent",
     "best_constant",
+    "collect",
+    "collect_preferences",
     "evaluate",
     "list_envs",
     "make_sb3_vec",
@@ -78,6 +92,7 @@ __all__ = [
     "register",
     "return_law",
     "simulate",
+    "to_minari",
 ]
 
 

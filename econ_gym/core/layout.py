@@ -68,6 +68,10 @@ class Layout(Sequence[Coordinate]):
         """How many points there are: a whole number, or infinity."""
         return math.prod(self.sizes) if self.is_finite else math.inf
 
+    def coordinate_at(self, entry: int) -> Coordinate:
+        """The coordinate that holds this entry of a point."""
+        return [coordinate for coordinate in self for _ in coordinate.names][entry]
+
     def space(self) -> spaces.Space[Any]:
         """A new space, since each one carries its own generator."""
         if self.form == "discrete":

@@ -1,14 +1,12 @@
 """A picture of a solution: the value and the optimal action along the state's main coordinate."""
 
-import contextlib
-
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from econ_gym.core import Array, Coordinate, Integer, Layout, Oracle, OracleError
-from econ_gym.scoring.slices import Slice, slices_of
+from econ_gym.core import Array, Coordinate, Integer, Oracle
+from econ_gym.scoring.slices import Slice, are_solved, slices_of
 
 _MAX_ACTIONS_DRAWN = 3
 
@@ -16,59 +14,60 @@ _MAX_ACTIONS_DRAWN = 3
 def solution_plot(oracle: Oracle) -> Figure:
     """One line for each of a few levels of a second coordinate; the others stay typical."""
     dynamics = oracle.model.dynamics
-    lines = slices_of(oracle)
-    if not lines:
-        raise OracleError("The oracle answers along no whole line of states, so nothing is drawn.")
-    main, *others = sorted(lines[:2], key=lambda line: line.positions.size < 4)
-    actions = dynamics.action[:_MAX_ACTIONS_DRAWN]
-    figure = Figure(figsize=(3.7 * (1 + len(actions)), 3.1), layout="constrained")
-    panels = figure.subplots(1, 1 + len(actions))
-    is_whole = isinstance(_coordinate(dynamics.observation, main.entry), Integer)
-    for number, (label, observations) in enumerate(_levels(oracle, main, others).items()):
-        is_live = ~dynamics.ended(dynamics.state_behind(dynamics.observation.columns(observations)))
-        with contextlib.suppress(OracleError):
-            values = oracle.value(observations[is_live])
-            chosen = dynamics.action.columns(oracle.action(observations[is_live]))
-            style = {
-                "marker": "o" * is_whole,
-                "markersize": 3,
-                "linestyle": ("-", "--", ":")[number],
-            }
-            for panel, curve in zip(panels, (values, *chosen), strict=False):
-                panel.plot(main.positions[is_live], curve, label=label, **style)
-    for panel, title in zip(
-        panels, ["value", *(f"optimal {c.name}" for c in actions)], strict=True
-    ):
+    main, *others = sorted(slices_of(oracle)[:2], key=lambda line: line.positions.size < 4)
+    chosen = oracle.action(main.observations)
+    if dynamics.horizon is not None and (chosen == chosen[0]).all():
+        return _single_choice_plot(oracle, main.observations[0])
+    along, actions = dynamics.observation.coordinate_at(main.entry), dynamics.action
+    titles = ["value", *(f"optimal {name}" for name in actions.names[:_MAX_ACTIONS_DRAWN])]
+    figure = Figure(figsize=(3.7 * len(titles), 3.1), layout="constrained")
+    panels = figure.subplots(1, len(titles))
+    marker = "o" if isinstance(along, Integer) or main.positions.size < 4 else ""
+    levels = _levels(oracle, main, others[0]) if others else {}
+    levels = levels or {"": (main.positions, main.observations)}
+    for (label, (positions, seen)), dashes in zip(levels.items(), ("-", "--", ":"), strict=False):
+        curves = oracle.value(seen), *actions.columns(oracle.action(seen))
+        for panel, curve in zip(panels, curves, strict=False):
+            panel.plot(positions, curve, label=label, marker=marker, markersize=3, linestyle=dashes)
+    for panel, title in zip(panels, titles, strict=True):
         panel.set(title=title, xlabel=main.name)
         panel.spines[["top", "right"]].set_visible(False)
-        _name_ticks(panel.xaxis, _coordinate(dynamics.observation, main.entry))
-    for panel, coordinate in zip(panels[1:], actions, strict=True):
+        _name_ticks(panel.xaxis, along)
+    for panel, coordinate in zip(panels[1:], actions, strict=False):
         _name_ticks(panel.yaxis, coordinate)
-    if len(panels[0].lines) > 1:
+    if any(levels):
         panels[0].legend(frameon=False, fontsize=8)
     return figure
 
 
-def _levels(oracle: Oracle, main: Slice, others: list[Slice]) -> dict[str, Array]:
-    if not others or others[0].positions.size < 2:
-        return {"": main.observations}
-    other, levels = others[0], {}
-    coordinate = _coordinate(oracle.model.dynamics.observation, other.entry)
-    last = other.positions.size - 1
-    for position in other.positions[
-        np.unique(np.round(last * np.array([0.1, 0.5, 0.9])).astype(int))
-    ]:
+def _single_choice_plot(oracle: Oracle, observation: Array) -> Figure:
+    """Where the best action is always the same: what each other one loses, or else its entries."""
+    actions = oracle.model.dynamics.action
+    figure = Figure(figsize=(5.5, 3.1), layout="constrained")
+    panel = figure.add_subplot()
+    if actions.form == "discrete":
+        q_values = oracle.q_values(observation)
+        panel.plot(q_values.max() - q_values, "o", markersize=4)
+        panel.set(title="loss from one choice of each action", xlabel=actions.names[0])
+        _name_ticks(panel.xaxis, actions[0])
+    else:
+        panel.bar(actions.names, oracle.action(observation))
+        panel.set_title("optimal action")
+    panel.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _levels(oracle: Oracle, main: Slice, other: Slice) -> dict[str, tuple[Array, Array]]:
+    """The main slice again at a low, a middle and a high value of the other's entry."""
+    coordinate, levels = oracle.model.dynamics.observation.coordinate_at(other.entry), {}
+    for level in np.unique(np.quantile(other.positions, [0.1, 0.5, 0.9], method="nearest")):
         observations = main.observations.copy()
-        observations[:, other.entry] = position
-        shown = coordinate.show(
-            position if isinstance(coordinate, Integer) else float(f"{position:.3g}")
-        )
-        levels[f"{other.name}: {shown}"] = observations
+        observations[:, other.entry] = level
+        kept = are_solved(oracle, observations)
+        if kept.sum() > 1:
+            shown = coordinate.show(level) if isinstance(coordinate, Integer) else f"{level:.3g}"
+            levels[f"{other.name}: {shown}"] = main.positions[kept], observations[kept]
     return levels
-
-
-def _coordinate(layout: Layout, entry: int) -> Coordinate:
-    return [coordinate for coordinate in layout for _ in coordinate.names][entry]
 
 
 def _name_ticks(axis: Axis, coordinate: Coordinate) -> None:

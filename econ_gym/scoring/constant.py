@@ -15,6 +15,7 @@ from econ_gym.scoring.simulated import discounted_sums, simulated_regrets
 _MAX_LISTED = 4096
 _POINTS_PER_LINE = 9
 _STEPS_PER_ROUND = 2**19
+_MAX_ROUNDS = 12
 # Not a seed that scoring is likely to use, so that the search cannot flatter its own result.
 _SEARCH_SEED = 2**40
 
@@ -52,25 +53,35 @@ def _best_of(oracle: Oracle, candidates: Array) -> Array:
         return candidates[np.argmax(values)]
     except OracleError:
         pass
-    # Many candidates share a round's steps, so only the best of them go on to a closer look.
-    while True:
-        order = np.argsort(-_simulated_values(oracle, candidates), kind="stable")
-        if len(candidates) <= _POINTS_PER_LINE + 1:
-            return candidates[order[0]]
-        candidates = candidates[order[: len(candidates) // 4 + 2]]
+    # A race on fresh common shocks: a candidate leaves once it is clearly behind the leader.
+    is_listed = oracle.model.dynamics.action.n_points <= _MAX_LISTED
+    values = np.zeros((0, len(candidates)))
+    for number in range(_MAX_ROUNDS if is_listed else 1):
+        values = np.vstack([values, _simulated_values(oracle, candidates, _SEARCH_SEED + number)])
+        leader = values.mean(axis=0).argmax()
+        best = candidates[leader]
+        with np.errstate(over="ignore", invalid="ignore"):
+            gaps = values[:, [leader]] - values
+            is_close = gaps.mean(axis=0) < 3.5 * gaps.std(axis=0) / np.sqrt(len(values))
+        is_close[leader] = True
+        candidates, values = candidates[is_close], values[:, is_close]
+        if len(candidates) == 1:
+            break
+    return best
 
 
-def _simulated_values(oracle: Oracle, candidates: Array) -> Array:
+def _simulated_values(oracle: Oracle, candidates: Array, seed: int) -> Array:
+    """By episode and candidate, up to a term that all candidates share."""
     model, policy, copies = oracle.model, _Candidates(candidates), len(candidates)
     n_axes = len(model.dynamics.action)
     episodes = episodes_within(model, _STEPS_PER_ROUND // (copies * n_axes))
-    if model.dynamics.action.is_finite:
-        values = -simulated_regrets(oracle, policy, episodes, _SEARCH_SEED, copies)
+    if model.dynamics.action.is_finite and oracle.q_holds_everywhere:
+        values = -simulated_regrets(oracle, policy, episodes, seed, copies)
     else:
         # Nearby actions meet nearly the same luck, so plain returns do, and cost less.
-        steps = rollouts(model, policy, episodes, _SEARCH_SEED, copies)
+        steps = rollouts(model, policy, episodes, seed, copies)
         values = discounted_sums(steps, episodes * copies, lambda block: block.reward)
-    return values.reshape(episodes, copies).mean(axis=0)
+    return values.reshape(episodes, copies)
 
 
 def _line_search(layout: Layout, best_of: Callable[[Array], Array]) -> Array:

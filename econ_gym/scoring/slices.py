@@ -1,15 +1,18 @@
 """Lines through the state space along which a policy is worth drawing."""
 
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from econ_gym.core import Array, Context, Integer, Oracle, OracleError, Policy
+from econ_gym.core import Array, Context, Integer, Oracle, OracleError, Period, Policy
+from econ_gym.core.errors import OracleWarning
 from econ_gym.scoring.rollouts import read_actions
 
 _N_POINTS = 25
+_MAX_LISTED = 60
 _MAX_AXES = 12
 
 
@@ -29,28 +32,35 @@ def slices_of(oracle: Oracle) -> list[Slice]:
         visited = _visited(oracle)
         spread = visited.std(axis=0) + 1e-12
         distance = (np.abs(visited - np.median(visited, axis=0)) / spread).sum(axis=1)
-        typical, ranked = visited[distance.argmin()], []
-        for entry in range(min(visited.shape[1], _MAX_AXES)):
-            line = _line(oracle, visited, typical, entry)
-            try:
-                actions, values = oracle.action(line.observations), oracle.value(line.observations)
-            except OracleError:
-                continue
-            moves = np.ptp(actions.reshape(len(values), -1).astype(float), axis=0)
-            reach = oracle.model.dynamics.action.high - oracle.model.dynamics.action.low
-            is_period = entry == 0 and oracle.model.dynamics.horizon is not None
-            interest = (moves / np.maximum(reach, 1e-12)).max().round(6)
-            ranked.append(((interest > 0, not is_period, interest, np.ptp(values)), -entry, line))
-        vars(oracle)["_slices"] = [line for *_, line in sorted(ranked, reverse=True)]
+        typical = visited[distance.argmin()]
+        lines = [
+            _line(oracle, visited, typical, entry) for entry in range(typical.size)[:_MAX_AXES]
+        ]
+        lines = [line for line in lines if line.positions.size > 1] or [_path(oracle, visited)]
+        vars(oracle)["_slices"] = sorted(lines, key=partial(_interest, oracle), reverse=True)
     return vars(oracle)["_slices"]
+
+
+def are_solved(oracle: Oracle, observations: Array) -> Array:
+    """Which of these have a choice to make, and an answer that the oracle stands by."""
+    dynamics = oracle.model.dynamics
+    is_solved = ~dynamics.ended(dynamics.state_behind(dynamics.observation.columns(observations)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", OracleWarning)
+        for row in np.flatnonzero(is_solved):
+            try:
+                oracle.value(observations[row])
+                oracle.action(observations[row])
+            except (OracleError, OracleWarning, ValueError):
+                is_solved[row] = False
+    return is_solved
 
 
 def compare_on_slice(oracle: Oracle, policy: Policy) -> dict[str, Any] | None:
     """A policy's and the oracle's first action coordinate on the first slice, as plain data."""
-    lines = slices_of(oracle)
-    if policy.has_memory or not lines:
+    if policy.has_memory:
         return None
-    dynamics, line = oracle.model.dynamics, lines[0]
+    dynamics, line = oracle.model.dynamics, slices_of(oracle)[0]
     state = dynamics.state_behind(dynamics.observation.columns(line.observations))
     context = Context(np.random.default_rng(0), partial(dynamics.masks, state))
     try:
@@ -85,19 +95,36 @@ def _visited(oracle: Oracle) -> Array:
 
 
 def _line(oracle: Oracle, visited: Array, typical: Array, entry: int) -> Slice:
-    dynamics = oracle.model.dynamics
-    layout = dynamics.observation
-    coordinate = [c for c in layout for _ in c.names][entry]
-    low, high = np.quantile(visited[:, entry], [0.005, 0.995])
-    is_whole = isinstance(coordinate, Integer)
-    if is_whole and coordinate.high - coordinate.low <= 4 * max(high - low, _N_POINTS):
-        low, high = coordinate.low, coordinate.high
-    positions = np.linspace(low, high, _N_POINTS)
-    positions = np.unique(positions.round() if is_whole else positions)
+    layout = oracle.model.dynamics.observation
+    coordinate = layout.coordinate_at(entry)
+    positions = np.unique(visited[:, entry])
+    if isinstance(coordinate, Integer) and coordinate.high - coordinate.low < _MAX_LISTED:
+        positions = np.arange(coordinate.low, coordinate.high + 1.0)
+    elif isinstance(coordinate, Period):
+        positions = np.linspace(0, coordinate.high - 1, _N_POINTS).round()
+    elif positions.size > _N_POINTS:
+        positions = np.linspace(*np.quantile(visited[:, entry], [0.005, 0.995]), _N_POINTS)
+        positions = np.unique(positions.round() if isinstance(coordinate, Integer) else positions)
     points = np.tile(typical, (positions.size, 1))
     points[:, entry] = positions
     points = points.astype(layout.dtype).reshape(-1, *layout.shape)
-    is_live = ~dynamics.ended(dynamics.state_behind(layout.columns(points)))
-    if not is_live.any():
-        return Slice(entry, layout.names[entry], positions, points)
-    return Slice(entry, layout.names[entry], positions[is_live], points[is_live])
+    kept = are_solved(oracle, points)
+    return Slice(entry, layout.names[entry], positions[kept], points[kept])
+
+
+def _path(oracle: Oracle, visited: Array) -> Slice:
+    """Visited observations by their first entry, for states in which no entry can move alone."""
+    layout = oracle.model.dynamics.observation
+    positions, rows = np.unique(visited[:, 0], return_index=True)
+    points = visited[rows].astype(layout.dtype).reshape(-1, *layout.shape)
+    return Slice(0, layout.names[0], positions, points)
+
+
+def _interest(oracle: Oracle, line: Slice) -> tuple[Any, ...]:
+    dynamics, values = oracle.model.dynamics, oracle.value(line.observations)
+    actions = oracle.action(line.observations).reshape(values.size, -1).astype(float)
+    reach = np.maximum(dynamics.action.high - dynamics.action.low, 1e-12)
+    movement = (np.ptp(actions, axis=0) / reach).max().round(6)
+    is_period = line.entry == 0 and dynamics.horizon is not None
+    value_range = np.ptp(values).round(6)
+    return movement > 0, value_range > 0, not is_period, movement, value_range, -line.entry

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import MatrixRankWarning
 from econ_gym.core import Array, OracleError
 from econ_gym.solvers.accuracy import TOLERANCE, round_off
 from econ_gym.solvers.chains import chain_values
-from econ_gym.solvers.problem import DecisionProblem, FiniteMDP, best_actions
+from econ_gym.solvers.problem import BellmanProblem, FiniteMDP, best_actions
 
 # Stopping short of a full sweep keeps a periodic chain from cycling.
 _STEP = 0.9
@@ -34,7 +34,7 @@ class GainSolution:
 
 
 def relative_value_iteration(
-    problem: DecisionProblem,
+    problem: BellmanProblem,
     initial_values: Array | None = None,
     tolerance: float = TOLERANCE,
     max_iterations: int = 100_000,

@@ -12,6 +12,11 @@ _SET_UP = "import econ_gym, scipy.interpolate, scipy.optimize, scipy.sparse.lina
 
 #: Instances beyond plain dynamic programming, which the oracles reach by their reductions.
 _LARGE: list[tuple[str, dict[str, Any]]] = [
+    ("WindFarm-v0", {"n_auxiliary": 100}),
+    ("TargetedPromotions-v0", {"n_features": 1000}),
+    ("SupplyChain-v0", {"n_stages": 12}),
+    ("BusEngine-v0", {"n_components": 10}),
+    ("LostSales-v0", {"lead_time": 4}),
     ("FleetReplacement-v0", {"n_engines": 40, "action_mode": "flags"}),
 ]
 

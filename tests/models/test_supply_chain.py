@@ -157,3 +157,8 @@ def test_limits():
         econ_gym.oracle(ID, n_stages=60, lead_time=50, discount=0.9999)
     with pytest.raises(econ_gym.OracleError, match="covers echelon positions below"):
         econ_gym.oracle(ID).value([5000, 0, 0, 0, 0, 0])
+
+
+def test_the_best_constant_order_matches_mean_demand():
+    # Its returns are so noisy that a short search drops it. First orders from 6 up nearly tie.
+    assert econ_gym.best_constant(ID).action[1] == 5

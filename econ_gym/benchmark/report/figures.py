@@ -2,12 +2,14 @@
 
 import io
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy import stats
 
 from econ_gym.benchmark.leaderboard import Cell, Leaderboard, Ranking
 from econ_gym.benchmark.report.formats import one_line
@@ -38,7 +40,7 @@ def ranking_chart(ranking: Ranking) -> Figure:
 def profile_chart(board: Leaderboard, ranking: Ranking) -> Figure:
     """The share of runs that reach each number of digits."""
     figure, axes = new_chart("digits", "share of runs that reach them")
-    thresholds, lines = np.linspace(0, 6, 121), {}
+    thresholds, lines = np.linspace(0.05, 6, 120), {}
     for standing, colour in zip(ranking.standings, _COLOURS, strict=False):
         runs = [board.cells[task, standing.agent].digits for task in ranking.tasks]
         shares = performance_profile(runs, thresholds)
@@ -47,26 +49,31 @@ def profile_chart(board: Leaderboard, ranking: Ranking) -> Figure:
 
 
 def curve_chart(cells: Sequence[Cell]) -> Figure | None:
-    """The mean loss over time, with a band of 1.96 standard errors across seeds."""
-    drawn = [cell for cell in cells if any(len(run.curve) > 1 for run in cell.scored)][:MAX_LINES]
+    """The mean loss over time, with a 95% t interval across seeds."""
+    drawn = [cell for cell in cells if _has_curve(cell)][:MAX_LINES]
     if not drawn:
         return None
     figure, axes = new_chart(track_named(drawn[0].task.track).curve_label, drawn[0].metric)
-    lines, shown = {}, []
-    for cell, colour in zip(drawn, _COLOURS, strict=False):
+    lines, shown, bands, colours = {}, [], [], _colours(cells)
+    for cell in drawn:
+        colour = colours[cell.agent]
         curves = [np.array(run.curve).T for run in cell.scored if len(run.curve) > 1]
         steps = max(curves, key=lambda curve: curve.shape[1])[0]
         mean, stderr = mean_with_stderr(np.array([np.interp(steps, *curve) for curve in curves]))
         mean = np.where(np.abs(mean) < 1e100, mean, np.nan)
         (lines[cell.agent],) = axes.plot(steps, mean, color=colour, marker=".")
-        band = mean - 1.96 * stderr, mean + 1.96 * stderr
-        axes.fill_between(steps, *band, color=colour, alpha=0.15, linewidth=0)
+        margin = stats.t.ppf(0.975, max(len(curves) - 1, 1)) * stderr
+        bands.append((steps, mean - margin, mean + margin, colour))
         shown += [loss for loss in mean if np.isfinite(loss)]
     positive = [loss for loss in shown if loss > 1e-9]
     if positive and max(positive) > 30 * min(positive):
         # Linear near 0, so that an exactly optimal policy can be drawn too.
         axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(min(positive))), linscale=0.3)
         axes.set_ylim(min(0, *shown), 2 * max(positive))
+    elif positive:
+        axes.set_ylim(min(0, *shown), 1.3 * max(positive))
+    for *band, colour in bands:
+        axes.fill_between(*band, color=colour, alpha=0.15, linewidth=0)
     return _with_legend(figure, lines)
 
 
@@ -80,7 +87,8 @@ def policy_chart(cells: Sequence[Cell]) -> Figure | None:
     figure, axes = new_chart(first["axis"], first["action"])
     (optimal,) = axes.plot(first["positions"], first["optimal"], color="#cccccc", linewidth=7)
     lines = {"optimal policy": optimal}
-    for (agent, line), colour, marker in zip(drawn, _COLOURS, "ox+sd", strict=False):
+    for (agent, line), marker in zip(drawn, "ox+sd", strict=False):
+        colour = _colours(cells)[agent]
         if line["axis"] == first["axis"]:
             style: dict[str, Any] = {"marker": marker, "markersize": 4, "fillstyle": "none"}
             (lines[agent],) = axes.plot(line["positions"], line["learned"], color=colour, **style)
@@ -105,6 +113,18 @@ def as_svg(figure: Figure) -> str:
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "econ_gym"}):
         figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
     return text.getvalue()
+
+
+def _has_curve(cell: Cell) -> bool:
+    return any(len(run.curve) > 1 for run in cell.scored)
+
+
+def _colours(cells: Sequence[Cell]) -> dict[str, str]:
+    """An agent has one colour in both of a task's charts. Those that do not learn are dark."""
+    learners = [cell.agent for cell in cells if _has_curve(cell)]
+    others = [cell.agent for cell in cells if not _has_curve(cell)]
+    palette = ("#111111", "#5a5a8c", "#6b6b2a", *_COLOURS[::-1]) if learners else _COLOURS
+    return dict(zip(learners, cycle(_COLOURS))) | dict(zip(others, cycle(palette)))
 
 
 def _with_legend(figure: Figure, lines: dict[str, Any]) -> Figure:
