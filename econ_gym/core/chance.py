@@ -79,7 +79,7 @@ class ChanceTable:
         outcome = guide.take(bucket + row * n_buckets if len(guide) > 1 else bucket)
         unsure = np.flatnonzero(outcome < 0)
         if unsure.size:
-            rows = np.broadcast_to(np.int64(row), draw.shape)[unsure]
+            rows = np.int64(row[unsure] if np.ndim(row) else row)
             outcome[unsure] = self._search(draw[unsure], rows)
         return outcome
 
@@ -96,7 +96,7 @@ class ChanceTable:
                 guide[:] = np.where(first == last, first, -1)
         return self._guide
 
-    def _search(self, draws: Array, rows: Array) -> Array:
-        if len(self._cumulative) == 1:
-            return np.searchsorted(self._cumulative[0], draws, side="right")
+    def _search(self, draws: Array, rows: Any) -> Array:
+        if rows.ndim == 0:
+            return self._cumulative[rows].searchsorted(draws, side="right")
         return (self._cumulative[rows] <= draws[:, None]).sum(axis=1)

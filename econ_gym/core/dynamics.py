@@ -33,6 +33,7 @@ class Dynamics:
         self.persistent = [i for i, coordinate in enumerate(self.state) if coordinate.persistent]
         self.taste_shocks = self.shock_law.positions(TasteShock)
         self.shows_state = len(self.visible) == len(self.state) and not self.taste_shocks
+        self._hides_a_tail = self.visible == [*range(len(self.visible))] and not self.taste_shocks
         seen = [self.state[i] for i in self.visible]
         seen += [Real(self.shock_law.names[i]) for i in self.taste_shocks]
         self.observation = self.state if self.shows_state else Layout(seen)
@@ -89,6 +90,8 @@ class Dynamics:
         """The observation's values; on numbers or on arrays."""
         if self.shows_state:
             return state
+        if self._hides_a_tail:
+            return state[: len(self.visible)]
         return (*[state[i] for i in self.visible], *[shock[i] for i in self.taste_shocks])
 
     def observe(self, state: Values, shock: Values) -> Array:

@@ -79,14 +79,13 @@ class ModelVectorEnv(ModelHolder, VectorEnv[Any, Any, Any]):
         if idle.size and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(f"Environment {idle[0]} has ended; reset it first.")
         self._clock += 1
-        if idle.size:
-            # These copies step from their new start with the rest, and that step is discarded.
-            self._restart(idle)
+        # Idle copies step from their new start with the rest, and that step is discarded.
+        start = self._restart(idle) if idle.size else ()
         state, shock = self._state, self._shock
         next_state, rewards = batch.step(state, action, shock)
         costs = batch.cost(state, action, shock) if dynamics.has_cost else None
         if idle.size:
-            next_state = _with_rows(next_state, idle, select(state, idle))
+            next_state = _with_rows(next_state, idle, start)
             rewards[idle] = 0
             if costs is not None:
                 costs[idle] = 0
@@ -129,7 +128,7 @@ class ModelVectorEnv(ModelHolder, VectorEnv[Any, Any, Any]):
         if self._state and not (self._dynamics.taste_shocks or self._dynamics.has_info):
             self._shock = self._batch.shocks(self._shock_rng, self.num_envs)
 
-    def _restart(self, rows: Array) -> None:
+    def _restart(self, rows: Array) -> Values:
         start = list(self._batch.start(self._start_rng, rows.size))
         for i in self._dynamics.persistent:
             start[i] = self._state[i][..., rows]
@@ -139,6 +138,7 @@ class ModelVectorEnv(ModelHolder, VectorEnv[Any, Any, Any]):
             shock = self._batch.shocks(self._start_rng, rows.size)
             self._shock = _with_rows(self._shock, rows, shock)
         self._set_deadlines(rows)
+        return tuple(start)
 
     def _set_deadlines(self, rows: Array) -> None:
         if self.max_episode_steps is not None:
@@ -173,7 +173,8 @@ def _with_rows(columns: Values, rows: Array, new: Values) -> Values:
     """A copy with some rows replaced; a model may have returned arrays that others hold."""
     copies = tuple(column.copy() for column in columns)
     for copy, values in zip(copies, new, strict=True):
-        copy[..., rows] = values
+        # Plain indexing is several times faster than indexing after an ellipsis.
+        copy[rows if copy.ndim == 1 else (slice(None), rows)] = values
     return copies
 
 

@@ -158,8 +158,7 @@ class SequentialPrices(Model):
 
     def is_feasible(self, state: Values, action: Values, xp: Xp) -> Value:
         # Once all are visited the episode is over, and an empty mask would only trip learners up.
-        is_running = state[0] < self.horizon
-        is_open = np.array([(seen & is_running) == 0 for seen in state[2:-1:3]])
+        is_open = np.array(state[2:-1:3]) <= (state[0] >= self.horizon)
         return is_open.take(action[0] // self.prices.size, axis=0).T
 
     def make_oracle(self) -> Oracle:
