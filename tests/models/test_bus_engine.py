@@ -1,3 +1,5 @@
+from functools import reduce
+
 import numpy as np
 import pytest
 from scipy import optimize
@@ -73,6 +75,18 @@ def test_the_value_of_a_new_engine(n, value):
     oracle = econ_gym.oracle(ID, n_components=n)
     assert oracle.ex_ante_value([0] * n if n > 1 else 0) == printed(value)
     assert oracle.error_bound < 1e-7
+
+
+@pytest.mark.parametrize(("n", "gap"), [(8, 3e-5), (10, 4e-7)])
+def test_a_chain_on_total_wear_alone_comes_close_from_below(n, gap):
+    totals = np.arange(19 * n + 1)
+    gains = reduce(np.convolve, [[0, 0.4, 0.4, 0.2]] * n)
+    later = np.minimum(totals[:, None] + np.arange(gains.size), 19 * n)
+    costs, values = totals / 10 + totals**2 / 100, np.zeros(totals.size)
+    for _ in range(600):
+        values = np.logaddexp(0.95 * values[later] @ gains - costs, 0.95 * values[0] - 5)
+    lower = reduce(np.convolve, [np.full(20, 0.05)] * n) @ values
+    assert -1e-9 < econ_gym.oracle(ID, n_components=n).start_value - lower < gap
 
 
 def test_choice_probabilities():

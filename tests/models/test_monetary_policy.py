@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, signal, stats
 
 import econ_gym
 from econ_gym.core import ConstantPolicy
@@ -131,6 +131,18 @@ def test_the_grid_agrees_with_a_chain_of_cells():
     oracle = econ_gym.oracle(model)
     assert -oracle.value(states) == pytest.approx(losses.ravel(), rel=0.003)
     assert oracle.start_value == pytest.approx(oracle.value([0, 0]))
+
+
+def test_the_bank_weighs_fighting_a_spiral_against_giving_up():
+    keywords = CRAMPED | {"inflation_lags": [1.8], "output_weight": 0.3, "phillips_slope": 0.8}
+    keywords |= {"output_shock_std": 0.5, "inflation_shock_std": 0.5, "max_rate": 20}
+    oracle, rates = econ_gym.oracle(ID, **keywords), np.linspace(0, 20, 601)[:, None]
+    n_peaks = []
+    for inflation in np.linspace(0, 5, 41):
+        q_values = oracle.q_value(np.tile([inflation, 0], (601, 1)), rates)
+        assert oracle.value([inflation, 0]) >= q_values.max() - 1e-3
+        n_peaks.append(signal.find_peaks(np.append(q_values, -np.inf), prominence=0.1)[0].size)
+    assert max(n_peaks) == 2
 
 
 def test_bounds_that_matter_are_not_ignored():

@@ -195,7 +195,8 @@ def _without_bounds(model: MonetaryPolicy) -> LinearQuadraticProblem:
     (inflation, output, rates), missed = model.outlook(tuple(state), rate_gap)
     motion = np.array([*inflation, *output, *rates])
     weights = 1, model.output_weight, model.rate_change_weight
-    cost = sum(w * np.outer(row, row) for w, row in zip(weights, missed, strict=True))
+    squared = np.array(np.broadcast_arrays(*missed))
+    cost = squared.T * weights @ squared
     variances = np.zeros(n)
     variances[[0, len(inflation)]] = model.inflation_shock_std**2, model.output_shock_std**2
     return LinearQuadraticProblem(

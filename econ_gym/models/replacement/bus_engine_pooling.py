@@ -72,7 +72,7 @@ class Pooling:
                 below.append(np.convolve(below[-1], np.full(cut, 1 / n_bins)))
             for n_above in range(n_followed):
                 cells = [slice(cut + 1, None)] * n_above + [cut] * (n_followed - n_above)
-                by_pool = values[:, *cells].sum(axis=tuple(range(1, n_above + 1)))  # type: ignore[index]
+                by_pool = values[:, *cells].sum(axis=tuple(range(1, n_above + 1)))
                 for n_below, chances in enumerate(below):
                     orders = math.comb(n, n_above) * math.comb(n - n_above, n_below)
                     tied = (self._n_pooled - n_below) * cut
