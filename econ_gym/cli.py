@@ -3,6 +3,7 @@
 import ast
 import contextlib
 import hashlib
+import io
 import re
 import sys
 from collections.abc import Iterator
@@ -36,6 +37,13 @@ Settings = Annotated[
 WithPublished = Annotated[
     bool, typer.Option(help="Show the published runs too, on tasks with the same settings.")
 ]
+
+
+@app.callback()
+def _print_any_name() -> None:
+    # A name that the terminal's encoding lacks must not stop a command.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @app.command("list")

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -66,7 +67,7 @@ def load_suite(name: str | Path) -> Suite:
         hint = "" if path.suffix else f" {suggest(str(name), built_in_suites())}"
         raise ValueError(f"There is no suite or file {str(name)!r}.{hint}")
     with _located(str(path)):
-        table = tomllib.loads(_decode(path.read_bytes()))
+        table = _parse(_decode(path.read_bytes()))
         _check_keys(table, _SHARED | {"task": None})
         tasks = table.pop("task", None)
         if not (tasks and isinstance(tasks, list) and all(isinstance(t, dict) for t in tasks)):
@@ -164,6 +165,16 @@ def _decode(raw: bytes) -> str:
     if "\0" in text:
         raise ValueError("This is not UTF-8 text. Save the file as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        # The line's repr shows what an editor hides, such as a non-breaking space.
+        found = re.search(r"at line (\d+)", str(error))
+        line = f": {text.split(chr(10))[int(found[1]) - 1][:100]!r}" if found else ""
+        raise ValueError(f"This is not valid TOML. {error}{line}") from None
 
 
 def _check_keys(table: dict[str, Any], kinds: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from econ_gym.core import Array, ConstantPolicy, Model, Oracle, Policy, RandomPolicy, Values
 from econ_gym.core.laws import TasteShock
 from econ_gym.core.layout import select
+from econ_gym.core.oracle import OracleKind
 from econ_gym.core.policy import TablePolicy
 from econ_gym.objectives import Constrained, CVaR, Robust
 from econ_gym.oracles import criteria
@@ -30,7 +31,7 @@ class FiniteOracle(Oracle):
     explain the keywords. Each optimum has a `value`, an `error_bound` and a `policy`.
     """
 
-    kind = "exact"
+    kind: OracleKind = "exact"
 
     @cached_property
     def tables(self) -> Tables:
