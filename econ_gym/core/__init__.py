@@ -1,9 +1,11 @@
-"""The vocabulary in which models, oracles and policies are written."""
+"""The vocabulary in which models, games, oracles and policies are written."""
 
 from econ_gym.core.aliases import Array, Value, Values, Xp
 from econ_gym.core.chance import ChanceTable
 from econ_gym.core.coordinates import Choice, Coordinate, Integer, Period, Real
 from econ_gym.core.errors import ModelError, OracleError, ParameterError, PolicyError, require_size
+from econ_gym.core.game import Game, MeanFieldGame, SequentialGame, SimultaneousGame
+from econ_gym.core.game_oracle import BestResponse, GameOracle, Payoffs, TableResponse
 from econ_gym.core.laws import (
     Bernoulli,
     Categorical,
@@ -23,27 +25,34 @@ from econ_gym.core.model import Model
 from econ_gym.core.oracle import Oracle
 from econ_gym.core.parameters import parameter
 from econ_gym.core.policy import ConstantPolicy, Context, Policy, RandomPolicy, Rule, TablePolicy
+from econ_gym.core.strategies import InformationSets, Strategy
 
 __all__ = [
     "Array",
     "Bernoulli",
+    "BestResponse",
     "Categorical",
     "ChanceTable",
     "Choice",
     "ConstantPolicy",
     "Context",
     "Coordinate",
+    "Game",
+    "GameOracle",
     "Geometric",
+    "InformationSets",
     "Integer",
     "Law",
     "Laws",
     "Layout",
+    "MeanFieldGame",
     "Model",
     "ModelError",
     "Normal",
     "Oracle",
     "OracleError",
     "ParameterError",
+    "Payoffs",
     "Period",
     "Poisson",
     "Policy",
@@ -52,7 +61,11 @@ __all__ = [
     "Real",
     "RewardNoise",
     "Rule",
+    "SequentialGame",
+    "SimultaneousGame",
+    "Strategy",
     "TablePolicy",
+    "TableResponse",
     "TasteShock",
     "Uniform",
     "UniformInteger",

@@ -5,16 +5,16 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
-from econ_gym.core import Model
+from econ_gym.core import Game, Model
 from econ_gym.envs.base import ModelHolder, build_model
 from econ_gym.envs.registration import make_model
 from econ_gym.oracles.cache import oracle_of
 
 
 def oracle(env: Any, **keywords: Any) -> Any:
-    """The solution of a model, computed on first use and then shared.
+    """The solution of a model or a game, computed on first use and then shared.
 
-    `env` is an environment, wrapped or vector, or else an id or a `Model` with keywords.
+    `env` is an environment, wrapped or vector, or else an id, a `Model` or a `Game` with keywords.
     """
     return oracle_of(model_of(env, **keywords))
 
@@ -23,7 +23,7 @@ def model_of(env: Any, **keywords: Any) -> Any:
     """The model behind `env`. Raises `WithheldError` where its oracle is withheld."""
     if isinstance(env, str):
         return make_model(env, **keywords)
-    if isinstance(env, Model) or (isinstance(env, type) and issubclass(env, Model)):
+    if isinstance(env, Model | Game) or (isinstance(env, type) and issubclass(env, Model | Game)):
         return build_model(env, keywords)
     if keywords:
         raise TypeError(f"Keywords go with an id, not with an environment; got {list(keywords)}.")

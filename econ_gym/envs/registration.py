@@ -4,55 +4,64 @@ from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
+import pettingzoo
 
-from econ_gym.core import Model, ModelError
+from econ_gym.core import Game, Model, ModelError
 from econ_gym.core.errors import suggest
 from econ_gym.envs.base import build_model
-from econ_gym.models import FIELDS, catalogue
+from econ_gym.models import FIELDS, catalogue, games
 from econ_gym.oracles.outcomes import check_step
 
 _DEFAULT_TIME_LIMIT = 200
 
 #: The class, or its "module:Class" path, behind each id.
 _models: dict[str, Any] = {}
+_games: dict[str, Any] = {}
 
 
 def register(
-    env_id: str, model: type[Model], *, time_limit: int | Literal["auto"] | None = "auto"
+    env_id: str, model: type[Model | Game], *, time_limit: int | Literal["auto"] | None = "auto"
 ) -> None:
     """Give a model an id, and with it an environment, a vector environment, an oracle and scores.
 
     Episodes are truncated after `time_limit` steps: by default 200, or never if the model has a
-    `Period`. The model is tried at its default parameters, so that mistakes show at once.
+    `Period`. The model is tried at its default parameters, so that mistakes show at once. A game
+    gets PettingZoo's environments in place of Gymnasium's.
     """
-    if not (isinstance(model, type) and issubclass(model, Model)):
-        raise ModelError(f"Register a subclass of econ_gym.Model; got {model!r}.")
+    if not (isinstance(model, type) and issubclass(model, Model | Game)):
+        raise ModelError(f"Register a subclass of econ_gym.Model or Game; got {model!r}.")
     # A class may be defined again, as in a notebook, but no other's id is taken over.
-    if env_id in gym.registry and not isinstance(_models.get(env_id), type):
+    is_known = env_id in gym.registry or env_id in pettingzoo.aec_registry
+    if is_known and not isinstance((_models | _games).get(env_id), type):
         raise ValueError(f"The id {env_id!r} is taken.")
     if time_limit not in ("auto", None) and not (type(time_limit) is int and time_limit > 0):
         raise ValueError(f"time_limit must be None or a positive integer; got {time_limit!r}.")
     example = build_model(model, {})
     dynamics, rng = example.dynamics, np.random.default_rng(0)
-    check_step(
-        example, dynamics.start(rng, 16), dynamics.action.columns(dynamics.action.sample(rng, 16))
-    )
+    if isinstance(example, Game):
+        _try_game(example, rng)
+    else:
+        action = dynamics.action.columns(dynamics.action.sample(rng, 16))
+        check_step(example, dynamics.start(rng, 16), action)
     if time_limit == "auto":
         time_limit = None if dynamics.horizon is not None else _DEFAULT_TIME_LIMIT
-    gym.registry.pop(env_id, None)
-    _register(env_id, model, time_limit)
+    _forget(env_id)
+    if isinstance(example, Game):
+        _register_game(env_id, model, time_limit, dynamics.is_sequential)
+    else:
+        _register(env_id, model, time_limit)
 
 
 def list_envs(kind: Literal["gymnasium", "pettingzoo"] | None = None) -> list[str]:
-    """The ids of all models, users' own included, or of one kind."""
+    """The ids of all models and games, users' own included, or of one kind."""
     if kind not in (None, "gymnasium", "pettingzoo"):
         raise ValueError(f"kind must be 'gymnasium' or 'pettingzoo'; got {kind!r}.")
-    return [] if kind == "pettingzoo" else sorted(_models)
+    return sorted({None: _models | _games, "gymnasium": _models, "pettingzoo": _games}[kind])
 
 
 def make_model(env_id: str, **keywords: Any) -> Any:
-    """The model behind an id, with these parameters."""
-    return build_model(_models[full_id(env_id)], keywords)
+    """The model or game behind an id, with these parameters."""
+    return build_model((_models | _games)[full_id(env_id)], keywords)
 
 
 def full_id(name: str) -> str:
@@ -69,7 +78,10 @@ def full_id(name: str) -> str:
 
 def time_limit_of(env_id: str) -> int | None:
     """After how many steps an id's episodes are truncated."""
-    return gym.spec(full_id(env_id)).max_episode_steps
+    env_id = full_id(env_id)
+    if env_id in _games:
+        return pettingzoo.spec("aec", env_id).max_cycles
+    return gym.spec(env_id).max_episode_steps
 
 
 def register_catalogue() -> None:
@@ -77,6 +89,9 @@ def register_catalogue() -> None:
     for env_id, path, time_limit in catalogue(*FIELDS):
         if env_id not in _models:
             _register(env_id, path, time_limit)
+    for env_id, path, time_limit in catalogue("games"):
+        if env_id not in _games:
+            _register_game(env_id, path, time_limit, env_id in games.SEQUENTIAL)
 
 
 def _register(env_id: str, model: Any, time_limit: int | None) -> None:
@@ -91,3 +106,34 @@ def _register(env_id: str, model: Any, time_limit: int | None) -> None:
         order_enforce=False,
     )
     _models[env_id] = model
+
+
+def _register_game(env_id: str, game: Any, time_limit: int | None, is_sequential: bool) -> None:
+    settings: dict[str, Any] = {"max_cycles": time_limit, "kwargs": {"model": game}}
+    pettingzoo.register("aec", env_id, "econ_gym.envs:AECGameEnv", **settings)
+    if not is_sequential:
+        pettingzoo.register("parallel", env_id, "econ_gym.envs:ParallelGameEnv", **settings)
+    _games[env_id] = game
+
+
+def _forget(env_id: str) -> None:
+    registries: tuple[Any, ...] = (
+        gym.registry,
+        pettingzoo.aec_registry,
+        pettingzoo.parallel_registry,
+    )
+    for registry in (*registries, _models, _games):
+        registry.pop(env_id, None)
+
+
+def _try_game(game: Game, rng: np.random.Generator) -> None:
+    """Play the first move of a batch, whose size matches no likely number of agents."""
+    dynamics, n = game.dynamics, 17
+    state = dynamics.start(rng, n)
+    moves = [layout.columns(layout.sample(rng, n)) for layout in dynamics.actions]
+    if dynamics.is_sequential:
+        state, _ = dynamics.move(state, 0, moves[0])
+    else:
+        joint = tuple(map(np.array, zip(*moves, strict=True)))
+        state, _ = dynamics.step(state, joint, dynamics.shock_law.sample(rng, n))
+    dynamics.observe(state, 0)

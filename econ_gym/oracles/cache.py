@@ -4,21 +4,29 @@ import pickle
 import weakref
 from collections import deque
 from collections.abc import Hashable
+from typing import Any, overload
 
-from econ_gym.core import Model, Oracle, OracleError
+from econ_gym.core import Game, GameOracle, Model, Oracle, OracleError, SequentialGame
 
 # An oracle lives as long as a model that asked for it, or while it is among the most recent.
-_solved: "weakref.WeakValueDictionary[Hashable, Oracle]" = weakref.WeakValueDictionary()
-_recent: deque[Oracle] = deque(maxlen=8)
+_solved: "weakref.WeakValueDictionary[Hashable, Oracle | GameOracle]" = (
+    weakref.WeakValueDictionary()
+)
+_recent: deque[Oracle | GameOracle] = deque(maxlen=8)
 
 
-def oracle_of(model: Model) -> Oracle:
+@overload
+def oracle_of(model: Model) -> Oracle: ...
+@overload
+def oracle_of(model: Game) -> GameOracle: ...
+def oracle_of(model: Any) -> Any:
     """The model's own oracle or the default one, shared by all models with equal parameters."""
     if "_oracle" not in vars(model):
         key = _key(model)
         oracle = _solved.get(key)
         if oracle is None:
-            oracle = _solved[key] = model.make_oracle() or _default_oracle(model)
+            default: Any = _default_game_oracle if isinstance(model, Game) else _default_oracle
+            oracle = _solved[key] = model.make_oracle() or default(model)
             _recent.append(oracle)
         vars(model)["_oracle"] = oracle
     return vars(model)["_oracle"]
@@ -34,7 +42,21 @@ def _default_oracle(model: Model) -> Oracle:
         raise OracleError(f"{error} Give the model its own oracle with `make_oracle`.") from None
 
 
-def _key(model: Model) -> Hashable:
+def _default_game_oracle(game: Game) -> GameOracle:
+    from econ_gym.oracles.one_shot import OneShotOracle, is_one_shot
+    from econ_gym.oracles.trees import TreeOracle
+
+    if isinstance(game, SequentialGame):
+        return TreeOracle(game)
+    if is_one_shot(game) and game.roles == game.agents:
+        return OneShotOracle(game)
+    raise OracleError(
+        f"{type(game).__name__} is neither sequential nor one move without chance. "
+        "Give it its own oracle with `make_oracle`."
+    )
+
+
+def _key(model: Model | Game) -> Hashable:
     values = tuple(model.keyword_values().values())
     try:
         hash(values)

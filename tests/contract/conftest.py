@@ -29,7 +29,8 @@ class Case:
 
 def own_tests(env_id):
     name = re.sub(r"(?<!^)(?=[A-Z])", "_", env_id.partition("-")[0]).lower()
-    return f"tests.models.test_{name}"
+    folder = "games" if env_id in econ_gym.list_envs("pettingzoo") else "models"
+    return f"tests.{folder}.test_{name}"
 
 
 def cases(env_ids):
@@ -41,7 +42,14 @@ def cases(env_ids):
 
 
 def pytest_generate_tests(metafunc):
-    env_ids = metafunc.config.getoption("--env") or econ_gym.list_envs("gymnasium")
+    games = econ_gym.list_envs("pettingzoo")
+    chosen = metafunc.config.getoption("--env") or econ_gym.list_envs()
+    env_ids = [env_id for env_id in chosen if env_id not in games]
+    game_ids = [env_id for env_id in chosen if env_id in games]
+    if "game_case" in metafunc.fixturenames:
+        metafunc.parametrize("game_case", list(cases(game_ids)))
+    if "game_id" in metafunc.fixturenames:
+        metafunc.parametrize("game_id", game_ids)
     if "case" in metafunc.fixturenames:
         metafunc.parametrize("case", list(cases(env_ids)))
     if "env_id" in metafunc.fixturenames:

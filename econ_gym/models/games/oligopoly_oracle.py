@@ -1,0 +1,200 @@
+"""The oracle of Cournot-v0 and Bertrand-v0."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from econ_gym.core import (
+    Array,
+    GameOracle,
+    OracleError,
+    Payoffs,
+    Policy,
+    Strategy,
+    TableResponse,
+    require_size,
+)
+from econ_gym.core.errors import count
+from econ_gym.models.games.oligopoly import Oligopoly
+from econ_gym.oracles.one_shot import TIE, pure_profile
+
+_MAX_SUMS = 5_000_000
+_MAX_LISTED = 1000
+
+#: For each sum that the first few firms can reach: in how many ways, and the most equal of them
+#: with its sum of squares.
+Ways = dict[int, tuple[int, float, tuple[int, ...]]]
+
+
+class OligopolyOracle(GameOracle):
+    """A firm's profit depends on its rivals only through the sum of their choices, so their mixes
+    are convolved into the law of that sum, and no payoff tensor is built. Pure equilibria are
+    counted total by total, as the ways in which best replies add up to it. Mixed equilibria are not
+    searched for.
+    """
+
+    model: Oligopoly
+
+    def __init__(self, model: Oligopoly) -> None:
+        super().__init__(model)
+        grid, n = model.grid, model.n_firms
+        # No grid gives fewer sums than an even one.
+        require_size("sums", grid.size * (n + (grid.size - 1) * n * (n - 1) // 2), _MAX_SUMS)
+        #: For k firms: by the number of their sum and a further firm's action, the new sum's.
+        self._successors: list[Array] = []
+        sums, n_entries = np.zeros(1), 0
+        for _ in range(n):
+            n_entries += sums.size * grid.size
+            require_size("sums or more", n_entries, _MAX_SUMS)
+            self._rivals_sums = sums
+            sums, numbers = _distinct(sums[:, None] + grid)
+            self._successors.append(numbers)
+
+    @cached_property
+    def n_pure_equilibria(self) -> int:
+        """How many pure equilibria there are."""
+        return sum(layers[-1][total][0] for total, (_, layers) in self._by_total.items())
+
+    @cached_property
+    def pure_equilibria(self) -> list[tuple[int, ...]]:
+        """Each as everyone's action, the most equal first. It raises if there are over 1,000."""
+        if self.n_pure_equilibria > _MAX_LISTED:
+            raise OracleError(
+                f"There are {count(self.n_pure_equilibria)} pure equilibria, and at most "
+                f"{_MAX_LISTED:,} are listed. `equilibrium` is the most equal one."
+            )
+        found = [joint for total in self._by_total for joint in self._adding_up_to(total)]
+        return sorted(found, key=self._inequality)
+
+    @cached_property
+    def equilibrium(self) -> dict[str, Policy]:
+        """The pure equilibrium in which the firms' choices are most equal."""
+        return pure_profile(self.model, self._most_equal)
+
+    @property
+    def continuous_equilibrium(self) -> float:
+        """Each firm's output or price if there were no grid; for equal costs."""
+        costs = self.model.costs
+        choice = None if np.ptp(costs) else self.model.continuous_choice(costs.item(0))
+        if choice is None:
+            raise OracleError("The formula needs equal costs, and a finite price above cost.")
+        return choice
+
+    def summary(self) -> dict[str, str | float]:
+        results: dict[str, str | float] = {
+            "number of pure equilibria": count(self.n_pure_equilibria)
+        }
+        if 0 < self.n_pure_equilibria <= 8:
+            results["pure equilibria"] = ", ".join(map(self._shown, self.pure_equilibria))
+        elif self.n_pure_equilibria:
+            results["most equal pure equilibrium"] = self._shown(self._most_equal)
+        if self.n_pure_equilibria:
+            profits = self.assess(list(self.equilibrium.values())).values
+            results["mean profit in the most equal one"] = float(profits.mean())
+        with contextlib.suppress(OracleError):
+            results["equilibrium without a grid"] = self.continuous_equilibrium
+        return results | super().summary()
+
+    def assess(self, profile: Sequence[Policy]) -> Payoffs:
+        mixes = np.array([strategy.rows[0] for strategy in self.strategies(profile)])
+        laws = self._laws_without_each(np.ones(1), mixes)
+        by_action = np.array([law @ self._profits(seat) for seat, law in enumerate(laws)])
+        return Payoffs((mixes * by_action).sum(axis=1), by_action.max(axis=1))
+
+    def profile_values(self, strategies: Sequence[Strategy]) -> Array:
+        return self.assess(strategies).values
+
+    def respond(self, seat: int, strategies: Sequence[Strategy]) -> TableResponse:
+        rivals = [strategy.rows[0] for other, strategy in enumerate(strategies) if other != seat]
+        by_action = self._convolved(np.ones(1), rivals, 0) @ self._profits(seat)
+        return TableResponse(None, by_action[None], by_action.max())
+
+    def _profits(self, seat: int) -> Array:
+        """By the rivals' sum and the firm's action."""
+        model = self.model
+        return model.profit(model.grid, self._rivals_sums[:, None], model.costs[seat])
+
+    def _convolved(self, law: Array, mixes: Sequence[Array] | Array, n_before: int) -> Array:
+        for successors, mix in zip(self._successors[n_before:], mixes, strict=False):
+            law = np.bincount(successors.ravel(), np.outer(law, mix).ravel())
+        return law
+
+    def _laws_without_each(self, law: Array, mixes: Array) -> Iterator[Array]:
+        """Given the law of all other firms' sum. Halving takes n log n convolutions, not n x n."""
+        if len(mixes) == 1:
+            yield law
+            return
+        n_before, half = self.model.n_firms - len(mixes), len(mixes) // 2
+        for own, others in ((mixes[:half], mixes[half:]), (mixes[half:], mixes[:half])):
+            yield from self._laws_without_each(self._convolved(law, others, n_before), own)
+
+    @cached_property
+    def _by_total(self) -> dict[int, tuple[list[list[int]], list[Ways]]]:
+        """For each total with an equilibrium: each firm's best replies, and the ways to add up."""
+        totals, grid = self._successors[-1], self.model.grid
+        replies = []
+        for seat in range(self.model.n_firms):
+            profits = self._profits(seat)
+            sums, actions = np.nonzero(profits >= profits.max(axis=1, keepdims=True) - TIE)
+            replies.append((totals[sums, actions], actions))
+        found = {}
+        for total in sorted(set.intersection(*(set(own.tolist()) for own, _ in replies))):
+            allowed = [actions[own == total].tolist() for own, actions in replies]
+            least = most = 0
+            for successors, actions in zip(self._successors, allowed, strict=True):
+                least, most = successors[least, min(actions)], successors[most, max(actions)]
+            if least <= total <= most and total in (layers := self._ways(allowed, grid))[-1]:
+                found[total] = allowed, layers
+        return found
+
+    def _ways(self, allowed: list[list[int]], grid: Array) -> list[Ways]:
+        layers: list[Ways] = [{0: (1, 0.0, ())}]
+        for successors, actions in zip(self._successors, allowed, strict=True):
+            layer: Ways = {}
+            for before, (ways, squares, joint) in layers[-1].items():
+                for action in actions:
+                    after = successors.item(before, action)
+                    other_ways, *other = layer.get(after, (0, math.inf, ()))
+                    own = squares + grid.item(action) ** 2, (*joint, action)
+                    layer[after] = other_ways + ways, *min(own, tuple(other))  # type: ignore[assignment]
+            layers.append(layer)
+        return layers
+
+    def _adding_up_to(self, total: int) -> list[tuple[int, ...]]:
+        allowed, layers = self._by_total[total]
+        endings: list[tuple[int, tuple[int, ...]]] = [(total, ())]
+        for seat in reversed(range(self.model.n_firms)):
+            endings = [
+                (before, (action, *rest))
+                for after, rest in endings
+                for before in layers[seat]
+                for action in allowed[seat]
+                if self._successors[seat][before, action] == after
+            ]
+        return [joint for _, joint in endings]
+
+    @property
+    def _most_equal(self) -> tuple[int, ...]:
+        if not self._by_total:
+            raise OracleError("There is no pure equilibrium, and mixed ones are not computed.")
+        candidates = (layers[-1][total][2] for total, (_, layers) in self._by_total.items())
+        return min(candidates, key=self._inequality)
+
+    def _inequality(self, joint: tuple[int, ...]) -> tuple[float, tuple[int, ...]]:
+        return round(float(self.model.grid[sorted(joint)].var()), 12), joint
+
+    def _shown(self, joint: tuple[int, ...]) -> str:
+        return "(" + ", ".join(f"{self.model.grid[action]:g}" for action in joint) + ")"
+
+
+def _distinct(sums: Array) -> tuple[Array, Array]:
+    """The sums in rising order, merging those that differ by round-off, and each one's number."""
+    order = np.argsort(sums, axis=None, kind="stable")
+    rising = sums.ravel()[order]
+    is_new = np.diff(rising, prepend=-np.inf) > 1e-12 * np.abs(rising).max()
+    numbers = np.empty(sums.size, dtype=np.int64)
+    numbers[order] = is_new.cumsum() - 1
+    return rising[is_new], numbers.reshape(sums.shape)

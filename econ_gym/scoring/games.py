@@ -1,0 +1,115 @@
+"""Scoring a profile by what each agent would gain from its exact best response."""
+
+import contextlib
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from econ_gym.core import Game, MeanFieldGame, OracleError
+from econ_gym.core.strategies import naming
+from econ_gym.oracles.cache import oracle_of
+from econ_gym.scoring.profiles import as_profile, require_bare
+from econ_gym.scoring.report import MAX_DIGITS
+
+_MAX_AGENTS_SHOWN = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class GameReport:
+    """Values are expected discounted returns from the start law, by agent, and exact. A mean-field
+    game has one entry, which stands for any agent.
+
+    Each entry of `measures` is an attribute too, as in `report.profit_gain`.
+    """
+
+    values: dict[str, float]
+    #: What each agent could get by deviating alone.
+    best_values: dict[str, float]
+    uniform_nash_conv: float
+    #: How far `nash_conv` can be from the truth.
+    error_bound: float = 0.0
+    measures: dict[str, float] = field(default_factory=dict)
+    method: str = "exact"
+
+    @property
+    def gains(self) -> dict[str, float]:
+        """What each agent would gain from its best response."""
+        return {agent: self.best_values[agent] - value for agent, value in self.values.items()}
+
+    @property
+    def nash_conv(self) -> float:
+        """The sum of the gains: 0 at an equilibrium, and only there."""
+        return math.fsum(self.gains.values())
+
+    @property
+    def score(self) -> float:
+        """0 for uniform play and 1 for an equilibrium, unclipped; NaN if uniform play is one."""
+        return 1 - self.nash_conv / self._yardstick
+
+    @property
+    def digits(self) -> float:
+        """-log10(1 - score), at most 6, claiming no gain that is lost in the error."""
+        share = max(self.nash_conv, self.error_bound) / self._yardstick
+        return share if math.isnan(share) else 0.0 - math.log10(max(share, 10**-MAX_DIGITS))
+
+    @property
+    def _yardstick(self) -> float:
+        noise = max(self.error_bound, 1e-12 * (1 + max(map(abs, self.values.values()))))
+        return self.uniform_nash_conv if self.uniform_nash_conv > noise else math.nan
+
+    def __getattr__(self, name: str) -> float:
+        try:
+            return vars(self)["measures"][name]
+        except KeyError:
+            raise AttributeError(f"A GameReport has no {name!r}.") from None
+
+    def __str__(self) -> str:
+        gains, shown = self.gains, list(self.values)[:_MAX_AGENTS_SHOWN]
+        lines = {
+            agent: f"value {self.values[agent]:.7g}, gain {gains[agent]:.6g}" for agent in shown
+        }
+        if len(gains) > len(shown):
+            lines["..."] = f"and {len(gains) - len(shown):,} more agents"
+        lines |= {
+            "nash_conv": f"{self.nash_conv:.6g}",
+            "uniform_nash_conv": f"{self.uniform_nash_conv:.6g}",
+            **{name: f"{measure:.6g}" for name, measure in self.measures.items()},
+            "digits": f"{self.digits:.2f}",
+        }
+        width = max(map(len, lines))
+        return "\n".join(f"{name:<{width}}  {text}" for name, text in lines.items())
+
+
+def evaluate_game(
+    game: Game,
+    env: Any,
+    policy: Any,
+    *,
+    seed: int = 0,
+    method: str = "auto",
+    episodes: int | None = None,
+    deterministic: bool = True,
+) -> GameReport:
+    """`evaluate` for games. Nothing is simulated, so the seed has no effect."""
+    if method == "simulated" or episodes is not None:
+        raise ValueError("A game is scored by exact best responses, so nothing can be simulated.")
+    require_bare(env)
+    profile, oracle = as_profile(policy, game, deterministic), oracle_of(game)
+    with naming(game.role) if isinstance(game, MeanFieldGame) else contextlib.nullcontext():
+        payoffs = oracle.assess(profile)
+    values, best_values = payoffs.values, payoffs.best_values
+    # Round-off may not show as a negative gain, and a wrong oracle may not pass unseen.
+    if not (values - best_values <= payoffs.error_bound + 1e-9 * (1 + np.abs(values).max())).all():
+        raise OracleError(
+            f"A profile is worth {values}, which is more than its best responses' {best_values}: "
+            f"the oracle of {type(game).__name__} is wrong."
+        )
+    return GameReport(
+        values=dict(zip(game.roles, values.tolist(), strict=True)),
+        best_values=dict(zip(game.roles, np.maximum(best_values, values).tolist(), strict=True)),
+        uniform_nash_conv=oracle.uniform_nash_conv,
+        error_bound=float(payoffs.error_bound),
+        measures={name: float(measure) for name, measure in payoffs.measures.items()},
+    )
