@@ -10,6 +10,8 @@ from econ_gym import objectives
 from econ_gym._version import __version__
 from econ_gym.core import (
     Context,
+    Game,
+    GameOracle,
     Model,
     ModelError,
     Oracle,
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from econ_gym.benchmark.budget import BudgetError
     from econ_gym.benchmark.sb3 import train_sb3 as train_sb3
     from econ_gym.benchmark.task import Task
+    from econ_gym.benchmark.tracks.games import GameTask
     from econ_gym.interop import make_sb3_vec
     from econ_gym.interop.minari import to_minari
     from econ_gym.logs.collection import collect
@@ -37,7 +40,9 @@ if TYPE_CHECKING:
     from econ_gym.logs.preferences import collect_preferences
     from econ_gym.scoring.constant import best_constant
     from econ_gym.scoring.evaluation import evaluate
+    from econ_gym.scoring.games import GameReport
     from econ_gym.scoring.objectives import return_law
+    from econ_gym.scoring.profiles import make_seat
     from econ_gym.scoring.report import Report
     from econ_gym.scoring.simulated import simulate
 
@@ -57,6 +62,9 @@ _LOADED_ON_USE = {
     "Log": "logs.log",
     "Estimate": "logs.estimates",
     "to_minari": "interop.minari",
+    "make_seat": "scoring.profiles",
+    "GameReport": "scoring.games",
+    "GameTask": "benchmark.tracks.games",
     "simulate": "scoring.simulated",
 }
 
@@ -64,6 +72,10 @@ __all__ = [
     "BudgetError",
     "Context",
     "Estimate",
+    "Game",
+    "GameOracle",
+    "GameReport",
+    "GameTask",
     "Log",
     "Model",
     "ModelError",
@@ -87,6 +99,7 @@ __all__ = [
     "evaluate",
     "list_envs",
     "make_sb3_vec",
+    "make_seat",
     "objectives",
     "oracle",
     "register",

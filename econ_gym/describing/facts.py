@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from econ_gym.benchmark.report.formats import Table, figure
-from econ_gym.core import Coordinate, Integer, Model, Oracle
+from econ_gym.core import Coordinate, Integer, Layout, Model, Oracle
 from econ_gym.envs.registration import make_model, time_limit_of
 from econ_gym.scoring.constant import best_constant
 from econ_gym.scoring.evaluation import evaluate
@@ -34,11 +34,8 @@ def catalogue_table(env_ids: list[str]) -> Table:
     rows = []
     for env_id in env_ids:
         model = make_model(env_id)
-        if isinstance(model, Model):
-            layouts = model.dynamics.observation, model.dynamics.action
-            spaces = [short_space(layout.space()) for layout in layouts]
-        else:
-            spaces = ["game", ""]
+        observation, *actions = (short_space(layout.space()) for layout in _layouts(model).values())
+        spaces = [observation, " or ".join(dict.fromkeys(actions))]
         length = episode_length(model, time_limit_of(env_id))
         rows.append([env_id, *spaces, f"{model.discount:g}", length])
     return Table("Environments", ["id", "observation", "action", "discount", "episode"], rows)
@@ -46,9 +43,7 @@ def catalogue_table(env_ids: list[str]) -> Table:
 
 def episode_length(model: Any, time_limit: int | None) -> str:
     """How an episode ends."""
-    horizon = (
-        model.dynamics.horizon if isinstance(model, Model) else getattr(model, "horizon", None)
-    )
+    horizon = model.dynamics.horizon
     if horizon is not None:
         return f"horizon {horizon:,}"
     return f"time limit {time_limit:,}" if time_limit else "ends by itself"
@@ -63,17 +58,20 @@ def parameter_table(model: Any) -> Table:
     return Table("Parameters", ["keyword", "value", "meaning", "valid"], rows)
 
 
-def coordinate_table(model: Model) -> Table:
+def coordinate_table(model: Any) -> Table:
     """The entries of an observation and of an action, in order."""
-    dynamics, rows = model.dynamics, []
-    for role, layout in (("observation", dynamics.observation), ("action", dynamics.action)):
+    rows, layouts = [], _layouts(model)
+    for role, layout in layouts.items():
         rows += [[role, *_coordinate(c)] for c in layout[:_MAX_COORDINATES]]
         if len(layout) > _MAX_COORDINATES:
             rows.append([role, f"and {len(layout) - _MAX_COORDINATES} more", ""])
-    spaces = [short_space(layout.space()) for layout in (dynamics.observation, dynamics.action)]
-    note = "Observations are {} and actions {}.".format(*spaces)
-    note += " Infeasible actions are masked." * dynamics.has_mask
-    note += " Each step reports a cost in its info." * dynamics.has_cost
+    note = " ".join(f"The {role} is {short_space(x.space())}." for role, x in layouts.items())
+    if isinstance(model, Model):
+        note += " Infeasible actions are masked." * model.dynamics.has_mask
+        note += " Each step reports a cost in its info." * model.dynamics.has_cost
+    else:
+        moves = "in turn" if model.dynamics.is_sequential else "at the same time"
+        note += f" The agents {_brief(list(model.agents))} move {moves}."
     return Table("Coordinates", ["of", "name", "values"], rows, note=note)
 
 
@@ -121,6 +119,17 @@ def attribute_table(oracle: Any) -> Table | None:
         facts = oracle.summary()
     rows = [[name, _brief(value, 7)] for name, value in facts.items()]
     return Table("The oracle also gives", ["name", "value"], rows) if rows else None
+
+
+def _layouts(model: Any) -> dict[str, Layout]:
+    dynamics = model.dynamics
+    if isinstance(model, Model):
+        return {"observation": dynamics.observation, "action": dynamics.action}
+    first, *others = dynamics.actions
+    if all(layout.coordinates == first.coordinates for layout in others):
+        return {"observation": dynamics.observation, "action": first}
+    seats = zip(model.agents, dynamics.actions, strict=True)
+    return {"observation": dynamics.observation} | {f"{name}'s action": a for name, a in seats}
 
 
 def _coordinate(coordinate: Coordinate) -> list[str]:

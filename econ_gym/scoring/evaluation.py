@@ -45,7 +45,8 @@ def evaluate(
     Args:
         env: An environment, whose action and observation wrappers apply, or an id.
         policy: A function of one observation, a Stable-Baselines3 model, a table, an oracle, an
-            `econ_gym.Policy`, "random", or the name of one of the model's rules.
+            `econ_gym.Policy`, "random", or the name of one of the model's rules. For a game, one
+            for everyone or a dict of them by agent; the result is then a `GameReport`.
         seed: Fixes the simulated starts and shocks, which are the same for every policy.
         method: "exact" trusts that the policy has no memory and is not secretly random, and raises
             if the states cannot be listed. "auto" checks, and simulates if it must.

@@ -114,9 +114,7 @@ class OptimalTax(Model):
 
     def rules(self) -> dict[str, Policy]:
         brackets = np.searchsorted(_US_BRACKETS, self.bracket_starts, side="right") - 1
-        us_federal = ConstantPolicy(np.take(_US_RATES, brackets))
-        us_federal.in_natural_units = True
-        return {"us-federal": us_federal}
+        return {"us-federal": ConstantPolicy(np.take(_US_RATES, brackets), in_natural_units=True)}
 
     def regret_measures(self, regret: float) -> dict[str, float]:
         from econ_gym.oracles.cache import oracle_of
