@@ -6,6 +6,8 @@ CATALOGUE = {
     "Cournot-v0": ("cournot:Cournot", None),
     "KuhnPoker-v0": ("kuhn_poker:KuhnPoker", None),
     "LinearQuadraticMeanField-v0": ("linear_quadratic_mean_field:LinearQuadraticMeanField", None),
+    "LogitPricing-v0": ("logit_pricing:LogitPricing", 500),
+    "QualityLadder-v0": ("quality_ladder:QualityLadder", 200),
     "Screening-v0": ("screening:Screening", None),
 }
 
