@@ -145,7 +145,10 @@ class Normal(Law):
 
 @dataclass(frozen=True)
 class RewardNoise(Law):
-    """Normal noise of mean zero that is only added to the reward, so that oracles can drop it."""
+    """Normal noise of mean zero that is only added to the reward, so that oracles can drop it.
+
+    A step may scale it, or leave it out.
+    """
 
     std: float
 

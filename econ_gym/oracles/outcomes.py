@@ -126,10 +126,13 @@ def check_step(model: Model, state: Values, action: Values) -> None:
     if additive and n:
         calm = tuple(0 * draw if i in additive else draw for i, draw in enumerate(shock))
         calm_state, calm_reward = dynamics.step(state, action, calm)
-        added = sum(shock[i] for i in dynamics.shock_law.positions(RewardNoise))
+        noise = dynamics.shock_law.positions(RewardNoise)
+        # Noise may be scaled or left out of a step, as long as its two signs cancel.
+        mirrored = tuple(-draw if i in noise else draw for i, draw in enumerate(shock))
+        reward, added = (reward + dynamics.step(state, action, mirrored)[1]) / 2, 0.0
         if dynamics.taste_shocks:
             tastes = np.stack([shock[i] for i in dynamics.taste_shocks])
-            added += tastes[dynamics.action.index(action), np.arange(n)]
+            added = tastes[dynamics.action.index(action), np.arange(n)]
         same_state = all(map(np.array_equal, next_state, calm_state))
         if not (same_state and np.allclose(reward, calm_reward + added)):
             raise ModelError(
