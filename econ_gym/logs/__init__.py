@@ -1,6 +1,7 @@
 """Logged data whose truth is known, and what estimators need in order to read any frame."""
 
 from econ_gym.core.log_design import LoggingPolicy
+from econ_gym.logs.aggregation import PreferenceAggregation
 from econ_gym.logs.collection import collect, logging_policy
 from econ_gym.logs.estimands import Estimand, KnownPolicy
 from econ_gym.logs.estimates import Estimate, UndefinedError
@@ -16,6 +17,7 @@ __all__ = [
     "Log",
     "LoggingPolicy",
     "Panel",
+    "PreferenceAggregation",
     "UndefinedError",
     "check_frame",
     "collect",

@@ -25,6 +25,7 @@ from econ_gym.core import (
     parameter,
     poisson_probabilities,
 )
+from econ_gym.core.log_design import LogDesign
 
 #: What the incumbent charges in each of the four default regimes.
 PREFERRED_PRICES = (5, 7, 8, 9)
@@ -133,6 +134,11 @@ class PerishablePricing(Model):
     def rules(self) -> dict[str, Policy]:
         fits = len(self.base_demand) == 4 and set(PREFERRED_PRICES) <= set(self.prices)
         return {"preferred-price": Rule(self, self._preferred_price)} if fits else {}
+
+    def log_design(self) -> LogDesign:
+        from econ_gym.models.pricing.perishable_pricing_logging import log_design
+
+        return log_design(self)
 
     def make_oracle(self) -> Oracle:
         from econ_gym.models.pricing.perishable_pricing_oracle import PerishablePricingOracle

@@ -26,6 +26,7 @@ from econ_gym.core import (
     Xp,
     parameter,
 )
+from econ_gym.core.log_design import LogDesign
 
 #: Features are clipped so far out that their index is normal to within round-off.
 FEATURE_BOUND = 8.0
@@ -160,6 +161,11 @@ class TargetedPromotions(Model):
 
     def rules(self) -> dict[str, Policy]:
         return {"myopic": IndexRule(self, self.myopic_depth), "never-promote": IndexRule(self, 0)}
+
+    def log_design(self) -> LogDesign:
+        from econ_gym.models.pricing.targeted_promotions_logging import log_design
+
+        return log_design(self)
 
     def make_oracle(self) -> Oracle:
         from econ_gym.models.pricing.targeted_promotions_oracle import TargetedPromotionsOracle

@@ -23,6 +23,7 @@ from econ_gym.core import (
     Xp,
     parameter,
 )
+from econ_gym.core.log_design import LogDesign
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,11 @@ class BusEngine(Model):
         wears = 1 if self.wear_after_replacement else keep
         worn = zip(state, increments, strict=True)
         return tuple([xp.minimum(keep * old + wears * gain, last) for old, gain in worn]), reward
+
+    def log_design(self) -> LogDesign:
+        from econ_gym.models.replacement.bus_engine_logging import log_design
+
+        return log_design(self)
 
     def make_oracle(self) -> Oracle:
         from econ_gym.models.replacement.bus_engine_oracle import BusEngineOracle

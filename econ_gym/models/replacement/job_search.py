@@ -21,6 +21,7 @@ from econ_gym.core import (
     Xp,
     parameter,
 )
+from econ_gym.core.log_design import LogDesign
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,11 @@ class JobSearch(Model):
         utility = xp.where(employed, xp.take(self.job_utilities, job), self.search_utility)
         works_next = (1 - leave) * (1 - employed * layoff)
         return (works_next, *divmod(xp.where(works_next, job, offer), len(self.amenities))), utility
+
+    def log_design(self) -> LogDesign:
+        # Preferences are to reveal the weight of the wage.
+        known = tuple(name for name in self.keyword_values() if name != "wage_weight")
+        return LogDesign(parameters={"wage_weight": self.wage_weight}, known=known)
 
     def make_oracle(self) -> Oracle:
         from econ_gym.models.replacement.job_search_oracle import JobSearchOracle
