@@ -3,6 +3,7 @@
 import itertools
 import json
 import warnings
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,7 +30,8 @@ def to_minari(log: "Log", dataset_id: str, **metadata: Any) -> Any:
         metadata: For `minari.create_dataset_from_buffers`, such as `author` and `description`.
     """
     with needs_extra("minari"):
-        import h5py  # noqa: F401  # Minari would miss it only after making the dataset's folder
+        # Minari would miss this one only after making the dataset's folder.
+        import_module("h5py")
         import minari
         from minari.data_collector import EpisodeBuffer
 

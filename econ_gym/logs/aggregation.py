@@ -105,7 +105,9 @@ class PreferenceAggregation(Parameterised):
         """Each pair shown to `n_comparisons` fresh voters: `first`, `second` and `first_won`."""
         require_count("seed", seed, least=0)
         first, second = np.repeat(np.triu_indices(len(self.labels), 1), self.n_comparisons, axis=1)
-        won = np.random.default_rng(seed).random(first.size) < self.win_probabilities[first, second]
+        # A stream apart from the one that a method would get from the same seed.
+        draws = np.random.default_rng([seed, 2]).random(first.size)
+        won = draws < self.win_probabilities[first, second]
         return pd.DataFrame({"first": first, "second": second, "first_won": won})
 
     def score(self, ranking: Sequence[int]) -> dict[str, float]:

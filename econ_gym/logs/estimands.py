@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from econ_gym.core import Array, Context, Model, Policy, PolicyError, RandomPolicy
+from econ_gym.core.errors import count
 from econ_gym.core.inputs import read_observations
 from econ_gym.core.policy import checked_probabilities
 from econ_gym.scoring.rollouts import read_actions
 
 Kind = Literal["policy", "value", "parameters", "cutoffs", "ranking"]
+
+_MAX_PROBABILITIES = 200_000_000
 
 
 class KnownPolicy(Policy):
@@ -26,6 +29,7 @@ class KnownPolicy(Policy):
         if policy.has_memory or not model.dynamics.action.is_finite:
             raise PolicyError("Importance weights need finite actions and a policy with no memory.")
         self._policy, self._model = policy, model
+        self.plays_one_at_a_time = policy.plays_one_at_a_time
 
     def __call__(self, states: ArrayLike) -> Array:
         dynamics, layout = self._model.dynamics, self._model.dynamics.observation
@@ -38,6 +42,11 @@ class KnownPolicy(Policy):
         context = Context(rng, partial(dynamics.masks, dynamics.state_behind(seen)))
         observations, n_actions = layout.points(seen), dynamics.action.n_points
         n = len(observations)
+        if n * n_actions > _MAX_PROBABILITIES:
+            raise PolicyError(
+                f"Too many probabilities: {count(n)} rows of {count(n_actions)} actions; the limit "
+                f"is {count(_MAX_PROBABILITIES)}."
+            )
         given = self._policy.probabilities(observations, context)
         if isinstance(self._policy, RandomPolicy):
             given = np.full((n, n_actions), 1 / n_actions)
@@ -80,7 +89,7 @@ class Estimand:
     """
 
     kind: Kind
-    names: tuple[str, ...] = ()
+    names: tuple[Any, ...] = ()
     #: The policy that is to be valued.
     policy: KnownPolicy | None = None
     #: The policies that are to be ranked, by name.

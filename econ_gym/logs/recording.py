@@ -66,9 +66,24 @@ class Recorder:
         return columns
 
     def _record(self, episodes: int, alone: bool) -> Columns:
+        columns: Columns = {}
+        n_rows = 0
+        for part in filter(None, self._parts(episodes, alone)):
+            rows = slice(n_rows, n_rows := n_rows + part["episode"].size)
+            for name, values in part.items():
+                if name not in columns:
+                    # Room for the longest episodes costs nothing until it is written to.
+                    columns[name] = np.empty(episodes * self._n_periods, values.dtype)
+                elif not np.can_cast(values.dtype, columns[name].dtype):
+                    columns[name] = columns[name].astype(values.dtype)
+                columns[name][rows] = values
+        if not n_rows:
+            raise ValueError("Every episode ended at its start, so there is nothing to log.")
+        return {name: column[:n_rows] for name, column in columns.items()}
+
+    def _parts(self, episodes: int, alone: bool) -> Iterator[Columns]:
         streams = np.random.SeedSequence(self._seed).spawn(4)
         starts, shocks, rules, self._rng = map(np.random.default_rng, streams)
-        parts: list[Columns] = []
         for first in range(0, episodes, _EPISODES_PER_GROUP):
             n = min(_EPISODES_PER_GROUP, episodes - first)
             start = self._dynamics.start(starts, n)
@@ -77,17 +92,12 @@ class Recorder:
             (rng,) = shocks.spawn(1)
             path = (self._dynamics.shocks(rng, n) for _ in range(self._n_periods + 1))
             if not alone:
-                parts.append(self._play(ids, rule, start, path))
+                yield self._play(ids, rule, start, path)
                 continue
             drawn = list(path)
             for row in map(slice, range(n), range(1, n + 1)):
                 own = map(partial(select, rows=row), drawn)
-                parts.append(self._play(ids[row], rule[row], select(start, row), own))
-        parts = [part for part in parts if part]
-        if not parts:
-            raise ValueError("Every episode ended at its start, so there is nothing to log.")
-        names = list(parts[0])
-        return {name: np.concatenate([part.pop(name) for part in parts]) for name in names}
+                yield self._play(ids[row], rule[row], select(start, row), own)
 
     def _play(self, ids: Array, rule: Array, state: Values, path: Iterator[Values]) -> Columns:
         dynamics, n = self._dynamics, ids.size

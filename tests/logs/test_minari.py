@@ -17,7 +17,8 @@ env.reset(seed=0)
 env.step(1)
 model = env.unwrapped.model
 print(env.spec.id, env.spec.max_episode_steps, model.n_stages, model.advance_probabilities[1])
-print(dataset.total_episodes, dataset.total_steps, env.observation_space == dataset.observation_space)
+same_space = env.observation_space == dataset.observation_space
+print(dataset.total_episodes, dataset.total_steps, same_space)
 """
 
 

@@ -71,7 +71,7 @@ def test_in_the_tabular_log_visits_look_harmful():
 
 
 def test_the_tabular_optimum_by_hand_at_other_parameters():
-    # Statuses 1 to 5 are worth 3.9, 4.9, 3, 4 and 5 at the second stage, so status 2 is not visited.
+    # Statuses 1 to 5 are worth 3.9, 4.9, 3, 4 and 5 at the second stage, so 2 is not visited.
     by_status = [0.9 * 4.9 + 0.1 * 3.9, 0.7 * 4.9 + 0.3 * 3.9, 0.4 * 8.9 + 0.2 * 3, 4, 0.4 * 4 + 3]
     assert econ_gym.oracle(ID, **VARIANTS[0]).start_value == pytest.approx(np.mean(by_status))
 

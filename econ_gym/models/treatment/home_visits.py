@@ -23,8 +23,6 @@ from econ_gym.core import (
 )
 from econ_gym.core.log_design import LogDesign, RandomRule, either
 
-ByStatus = tuple[float, float, float, float, float]
-
 _BEST_STATUS = 4
 
 
@@ -55,10 +53,10 @@ class HomeVisits(Model):
     status_reward: float = parameter(0.25, "Reward per unit of status")
     visit_cost: float = parameter(0.5, "Burden of a visit at status 0")
     cost_decline: float = parameter(0.1, "Share of that burden that each unit of status removes")
-    logging_probabilities: ByStatus = parameter(
+    logging_probabilities: tuple[float, float, float, float, float] = parameter(
         (0.6, 0.5, 0.4, 0.3, 0.2), "The log's chance of a visit, by status", at_least=0, at_most=1
     )
-    target_probabilities: ByStatus = parameter(
+    target_probabilities: tuple[float, float, float, float, float] = parameter(
         (0.9, 0.9, 0.1, 0.1, 0.1), "The new rule's chance of a visit", at_least=0, at_most=1
     )
 
@@ -99,5 +97,5 @@ class HomeVisits(Model):
         return TargetOracle(self)
 
 
-def _by_status(visit_chances: ByStatus, observation: Values) -> Array:
+def _by_status(visit_chances: tuple[float, ...], observation: Values) -> Array:
     return either(np.take(visit_chances, observation[1]))

@@ -43,7 +43,8 @@ class HomeVisitsTwoStage(Model):
     `visit_cost`, and brings `visit_benefit` at a low status. In the continuous variant the status
     is a vector of standard normal measures, which shrink by `persistence` and gain a shock, and a
     first visit shifts the first. The outcome is then linear in the measures, and the benefit of a
-    second visit fades along a logistic curve in the first.
+    second visit fades along a logistic curve in the first. The log odds of a logged visit are
+    1 - 0.4 x status, or the first three measures with weights 0.5, -0.3 and 0.2.
 
     Source: Rawat (2026), after Murphy (2003).
 

@@ -34,7 +34,9 @@ class RetailFunnel(Model):
     the chance of a follow-up, and the market and the follow-up set the chance of moving up a stage.
     Every step costs `step_cost`, until the last stage ends the episode. The manager behind the log
     saw a sentiment, which matches the market 90% of the time, and a fair-coin cost shock. The two
-    proxies match the sentiment 85% and 75% of the time.
+    proxies match the sentiment 85% and 75% of the time. He promoted with probability 0.55, plus or
+    minus `confounding` / 4 by sentiment and `instrument_strength` / 2 by cost shock, kept within
+    0.01 and 0.99.
 
     Source: Rawat (2026).
 
