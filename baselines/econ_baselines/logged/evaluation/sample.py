@@ -1,0 +1,132 @@
+"""A checked log, with the policy that is to be valued."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from econ_gym.core import Array, PolicyError
+from econ_gym.logs import Estimate, FrameError, Panel, UndefinedError, check_frame
+
+#: From rows of the state columns to each action's probability.
+Target = Callable[[Array], ArrayLike]
+States = str | Sequence[str]
+
+#: An episode may be cut short once the discount has fallen this far.
+_TAIL_WEIGHT = 1e-4
+MAX_CELLS = 100_000_000
+
+
+class Sample:
+    """The rows within the horizon, and the target's probabilities at each of them."""
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        policy: Target,
+        states: States,
+        discount: float,
+        horizon: int | None,
+        columns: dict[str, Any],
+    ) -> None:
+        if not 0 <= discount <= 1:
+            raise ValueError(f"discount must be in [0, 1]; got {discount!r}.")
+        if not (horizon is None or (isinstance(horizon, int | np.integer) and horizon >= 1)):
+            raise ValueError(f"horizon must be a whole number, at least 1; got {horizon!r}.")
+        if not callable(policy):
+            raise PolicyError(f"policy must be a function of rows of states; got {type(policy)}.")
+        self._policy, self.discount = policy, discount
+        self._names = names = [states] if isinstance(states, str) else list(states)
+        columns = {"states": names, "reward": "reward", **columns}
+        first_state = check_frame(frame, **columns).states[:1]
+        panel = check_frame(frame, n_actions=self.target_at(first_state).shape[1], **columns)
+        period = columns.get("period", "period")
+        #: Which state column is the period, if any is.
+        self.is_period = np.array([name == period for name in names], dtype=bool)
+        if horizon is None and (period is None or columns.get("episode", "") is None):
+            horizon = 1
+        if horizon is None and panel.terminated[panel.is_last].all():
+            is_balanced = len(panel) == panel.n_episodes * panel.n_steps
+            horizon = panel.n_steps if is_balanced or self.is_period.any() else None
+        #: The number of periods to value, or None if only a termination ends them.
+        self.horizon = horizon
+        self.panel = panel if horizon is None else _cut(panel, horizon)
+        self.target = self.target_at(self.panel.states)
+        #: The rows that show what follows them, if anything does.
+        self.is_complete = self.panel.has_next | self.panel.terminated
+
+    def target_at(self, states: Array) -> Array:
+        """The policy's probabilities, checked."""
+        chances = np.asarray(self._policy(states), dtype=float)
+        if chances.ndim != 2 or len(chances) != len(states):
+            raise PolicyError(
+                f"policy must give probabilities of shape ({len(states)}, actions); "
+                f"got shape {chances.shape}."
+            )
+        totals = chances.sum(axis=1, keepdims=True)
+        for row in np.flatnonzero((chances < 0).any(axis=1) | ~(np.abs(totals[:, 0] - 1) < 1e-4)):
+            raise PolicyError(
+                f"Probabilities must be non-negative and sum to 1; got {chances[row]} at the "
+                f"state {states[row]}."
+            )
+        return chances / totals
+
+    def require_endings(self) -> None:
+        """For methods that cannot see past the end of an episode's records."""
+        panel = self.panel
+        lengths = panel.step[panel.is_last & ~panel.terminated] + 1
+        if lengths.size and self.discount ** lengths.min() > _TAIL_WEIGHT:
+            raise UndefinedError(
+                f"an episode stops after {lengths.min()} periods without terminating; pass "
+                f"horizon={lengths.min()} to value only those, or add a column 'terminated'"
+            )
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether all states are whole numbers."""
+        return not (self.panel.states % 1).any()
+
+    def require_discrete(self) -> None:
+        """For methods that keep a table of the states."""
+        for row, column in np.argwhere(self.panel.states % 1)[:1]:
+            (label,) = self.panel.frame.index[[row]].tolist()
+            raise FrameError(
+                f"Column {self._names[column]!r}, row {label!r}: this method keeps a table, so "
+                f"states must be whole numbers; got {self.panel.states[row, column]:g}."
+            )
+
+    def by_episode(self, values: Array) -> Array:
+        """A table of episodes by periods, with 0 after each one's end."""
+        require_cells(self.panel.n_episodes * self.panel.n_steps, "episodes times periods")
+        return self.panel.by_episode(values)
+
+    def totals(self, values: Array) -> Array:
+        """The sum of `values` within each episode."""
+        return np.bincount(self.panel.episode, values)
+
+
+def estimated(method: Callable[[], tuple[float, Array]]) -> Estimate:
+    """Run a method that gives a value, and each episode's influence on it."""
+    try:
+        value, influence = method()
+    except UndefinedError as error:
+        return Estimate.undefined(str(error))
+    return Estimate(value, Estimate.mean_of(influence).stderr)
+
+
+def require_cells(size: float, what: str) -> None:
+    """Refuse a table that is too large, before it is made."""
+    if size > MAX_CELLS:
+        raise ValueError(f"Too large: {what} is {math.ceil(size):,}; the limit is {MAX_CELLS:,}.")
+
+
+def _cut(panel: Panel, horizon: int) -> Panel:
+    panel = dataclasses.replace(panel, terminated=panel.terminated | (panel.step == horizon - 1))
+    if panel.n_steps <= horizon:
+        return panel
+    by_row = {name: v for name, v in vars(panel).items() if name != "n_actions" and len(v)}
+    return dataclasses.replace(panel, **{n: v[panel.step < horizon] for n, v in by_row.items()})

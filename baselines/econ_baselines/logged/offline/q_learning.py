@@ -1,0 +1,201 @@
+"""Fitted Q-iteration on a network, and three ways to keep it from trusting unseen actions."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor, nn
+
+from econ_baselines.logged.networks import descend, perceptron, predict, seeded, tensor
+from econ_baselines.logged.offline.imitation import fit_choices
+from econ_baselines.logged.offline.policies import GreedyPolicy
+from econ_baselines.logged.offline.reading import States, read_transitions, require_share
+from econ_gym.core import Array
+from econ_gym.logs import Panel
+
+_STEPS_PER_BACKUP = 40
+
+
+def fitted_q_iteration(
+    frame: pd.DataFrame,
+    *,
+    states: States,
+    discount: float,
+    hidden: Sequence[int] = (64, 64),
+    steps: int = 3000,
+    seed: int = 0,
+    **columns: Any,
+) -> GreedyPolicy:
+    """Regress Q on reward plus the best next Q, again and again (Ernst, Geurts and Wehenkel, 2005).
+
+    Nothing stops it from preferring an action of which the log says little.
+    """
+    panel = read_transitions(frame, states, discount, columns)
+    with seeded(seed):
+        learner = _Learner(panel, discount, hidden)
+        return learner.fit(learner.best_next, steps)
+
+
+def conservative_q_learning(
+    frame: pd.DataFrame,
+    *,
+    states: States,
+    discount: float,
+    penalty: float = 0.1,
+    hidden: Sequence[int] = (64, 64),
+    steps: int = 3000,
+    seed: int = 0,
+    **columns: Any,
+) -> GreedyPolicy:
+    """CQL (Kumar et al., 2020): the loss also pushes every Q down, and the logged action's up.
+
+    `penalty` weighs that term, with rewards measured in their standard deviations.
+    """
+    if not 0 <= penalty < math.inf:
+        raise ValueError(f"penalty must be at least 0; got {penalty!r}.")
+    panel = read_transitions(frame, states, discount, columns)
+
+    def gap(rows: Tensor, q_values: Tensor, logged: Tensor) -> Tensor:
+        return penalty * (q_values.logsumexp(dim=1) - logged)
+
+    with seeded(seed):
+        learner = _Learner(panel, discount, hidden)
+        return learner.fit(learner.best_next, steps, gap)
+
+
+def implicit_q_learning(
+    frame: pd.DataFrame,
+    *,
+    states: States,
+    discount: float,
+    expectile: float = 0.7,
+    inverse_temperature: float | None = 3.0,
+    hidden: Sequence[int] = (64, 64),
+    steps: int = 3000,
+    seed: int = 0,
+    **columns: Any,
+) -> GreedyPolicy:
+    """IQL (Kostrikov, Nair and Levine, 2022): V is an upper `expectile` of the logged actions' Q.
+
+    The policy is the mode of the logger's, tilted by exp(`inverse_temperature` x Q), with rewards
+    measured in their standard deviations. With None it is greedy in Q.
+    """
+    if not 0 < expectile < 1:
+        raise ValueError(f"expectile must be in (0, 1); got {expectile!r}.")
+    if not (inverse_temperature is None or 0 < inverse_temperature < math.inf):
+        raise ValueError(f"inverse_temperature must be above 0; got {inverse_temperature!r}.")
+    panel = read_transitions(frame, states, discount, columns)
+
+    def expectile_loss(rows: Tensor, q_values: Tensor, logged: Tensor) -> Tensor:
+        excess = logged.detach() - learner.in_units(value(learner.states[rows]))[:, 0]
+        return torch.where(excess > 0, expectile, 1 - expectile) * excess**2
+
+    with seeded(seed):
+        learner, value = _Learner(panel, discount, hidden), perceptron(panel.states, hidden, 1)
+        learner.networks.append(value)
+        greedy = learner.fit(
+            lambda: learner.in_units(value(learner.next_states))[:, 0], steps, expectile_loss
+        )
+        if inverse_temperature is None:
+            return greedy
+        logger = fit_choices(panel.states, panel, hidden, 1 + steps // 3)
+    return _adjusted(greedy, partial(_tilt, logger, learner.unit / inverse_temperature), panel)
+
+
+def batch_constrained_q_learning(
+    frame: pd.DataFrame,
+    *,
+    states: States,
+    discount: float,
+    threshold: float = 0.3,
+    hidden: Sequence[int] = (64, 64),
+    steps: int = 3000,
+    seed: int = 0,
+    **columns: Any,
+) -> GreedyPolicy:
+    """Discrete BCQ (Fujimoto et al., 2019): the backups and the policy use only actions that the
+    logger takes at least `threshold` times as often as its likeliest.
+    """
+    require_share("threshold", threshold)
+    panel = read_transitions(frame, states, discount, columns)
+    with seeded(seed):
+        learner = _Learner(panel, discount, hidden)
+        bar = partial(_bar, fit_choices(panel.states, panel, hidden, 1 + steps // 3), threshold)
+        greedy = learner.fit(partial(learner.best_next, tensor(bar(panel.next_states))), steps)
+    return _adjusted(greedy, bar, panel)
+
+
+class _Learner:
+    """A Q network and the log. Its values are in standard deviations of the reward."""
+
+    def __init__(self, panel: Panel, discount: float, hidden: Sequence[int]) -> None:
+        self._panel, self._discount = panel, discount
+        self.unit = float(panel.reward.std() if np.ptp(panel.reward) else abs(panel.reward[0])) or 1
+        self.states, self.next_states = tensor(panel.states), tensor(panel.next_states)
+        self._q = perceptron(panel.states, hidden, 1 + panel.n_actions)
+        self.networks = nn.ModuleList([self._q])
+        self._level = 0.0
+
+    def in_units(self, outputs: Tensor) -> Tensor:
+        """A network learns the distance from a common level, which follows the targets' mean."""
+        return outputs + self._level
+
+    def q_values(self, states: Tensor) -> Tensor:
+        # An output that all actions share learns from every row.
+        outputs = self._q(states)
+        return self.in_units(outputs[:, :1] + outputs[:, 1:])
+
+    def best_next(self, barred: Tensor | float = 0.0) -> Tensor:
+        return (self.q_values(self.next_states) + barred).amax(dim=1)
+
+    def fit(
+        self,
+        next_values: Callable[[], Tensor],
+        steps: int,
+        extra_loss: Callable[[Tensor, Tensor, Tensor], Tensor] | None = None,
+    ) -> GreedyPolicy:
+        panel = self._panel
+        usable = torch.tensor(np.flatnonzero(panel.has_next | panel.terminated))
+        rewards, weights = tensor(panel.reward / self.unit), tensor(~panel.terminated)
+        actions, targets = torch.tensor(panel.action)[:, None], rewards
+
+        def loss(draws: Tensor) -> Tensor:
+            rows = usable[draws]
+            q_values = self.q_values(self.states[rows])
+            logged = q_values.gather(1, actions[rows])[:, 0]
+            losses = (logged - targets[rows]) ** 2 / 2
+            return (losses + extra_loss(rows, q_values, logged) if extra_loss else losses).mean()
+
+        for step in descend(self.networks, loss, len(usable), steps, 3e-3):
+            if step % _STEPS_PER_BACKUP == 0:
+                with torch.no_grad():
+                    targets = rewards + self._discount * weights * next_values()
+                self._level = float(targets[usable].mean())
+        scores = partial(_q_values, self._q, self._level, self.unit)
+        return GreedyPolicy(scores, panel.states.shape[1])
+
+
+def _q_values(network: nn.Module, level: float, unit: float, states: Array) -> Array:
+    outputs = predict(network, states)
+    return unit * (level + outputs[:, :1] + outputs[:, 1:])
+
+
+def _tilt(logger: nn.Module, temperature: float, states: Array) -> Array:
+    return temperature * predict(logger, states)
+
+
+def _bar(logger: nn.Module, threshold: float, states: Array) -> Array:
+    chances = np.exp(predict(logger, states))
+    return np.where(chances >= threshold * chances.max(axis=1, keepdims=True), 0, -np.inf)
+
+
+def _adjusted(greedy: GreedyPolicy, change: Callable[[Array], Array], panel: Panel) -> GreedyPolicy:
+    return GreedyPolicy(partial(_sum, greedy.scores, change), panel.states.shape[1])
+
+
+def _sum(one: Callable[[Array], Array], other: Callable[[Array], Array], states: Array) -> Array:
+    return one(states) + other(states)

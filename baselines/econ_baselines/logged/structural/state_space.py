@@ -1,0 +1,123 @@
+"""A choice model on a list of all its states, with a panel's choices counted on it."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from econ_baselines.logged.structural.choice_model import ChoiceModel, Renewal
+from econ_baselines.logged.structural.likelihood import Fit, inverse
+from econ_gym.core import Array
+from econ_gym.logs import Panel, UndefinedError
+from econ_gym.solvers import FiniteMDP, RenewalProblem, chain_values
+
+MAX_STATES = 4_000_000
+
+
+class StateSpace:
+    """Payoffs and transitions by state, in units of the taste shocks' scale.
+
+    With `rewards` set, it is a problem that `logit_bellman` can solve.
+    """
+
+    def __init__(self, model: ChoiceModel, panel: Panel) -> None:
+        for name, size in model.states.items():
+            if size is None:
+                raise ValueError(f"This method lists the states, and {name!r} is continuous.")
+        self._sizes = [int(size or 0) for size in model.states.values()]
+        self._model, self._panel = model, panel
+        self.discount, self.n_states = model.discount, math.prod(self._sizes)
+        if self.n_states > MAX_STATES:
+            raise ValueError(
+                f"There are {self.n_states:,} states; the limit is {MAX_STATES:,}. "
+                "td_ccp does not list them."
+            )
+        self.states = np.indices(self._sizes).reshape(len(self._sizes), -1).T
+        self.names, self.payoffs = model.coefficients(self.states)
+        self.rewards, self._n_actions = self.payoffs[-1], self.payoffs.shape[-1]
+        self._pairs = self._index(panel.states) * self._n_actions + panel.action
+        counts = self._count(self._pairs)
+        #: The states in the panel, and how often each action was chosen in each of them.
+        self.visited = np.flatnonzero(counts.any(axis=1))
+        self.counts = counts[self.visited]
+        self._renewal: RenewalProblem | None = None
+        if isinstance(model.transitions, Renewal):
+            self._renewal = model.transitions.problem(self.discount)
+            if (self._renewal.shape, self._n_actions) != (tuple(self._sizes), 2):
+                raise ValueError("A Renewal needs two actions, and a matrix to fit each column.")
+        else:
+            given = self._counted() if model.transitions is None else model.transitions
+            self._mdp = FiniteMDP(0 * self.rewards, given, self.discount)
+            if self._mdp.transitions.shape[1] != self.n_states:
+                raise ValueError(f"transitions must lead to the same {self.n_states:,} states.")
+
+    def q_values(self, values: Array) -> Array:
+        """Each action's payoff plus the discounted mean of `values` next period."""
+        return self.rewards + self._continuation(values)
+
+    def discounted_sum(self, flow: Array, probabilities: Array) -> Array:
+        """The expected discounted sum of `flow[state]`, or of each such row."""
+        if self._renewal is not None:
+            return self._renewal.discounted_sum(flow, probabilities)
+        moves = self._mdp.chain(probabilities)[1]
+        return np.apply_along_axis(chain_values, -1, flow, moves, self.discount)
+
+    def value_terms(
+        self, probabilities: Array, shock_means: Array | float = 0.0
+    ) -> tuple[Array, Array]:
+        """V and Q of these choice probabilities, split into terms as `payoffs` is."""
+        flows = (self.payoffs * probabilities).sum(axis=2)
+        flows[-1] += shock_means
+        values = self.discounted_sum(flows, probabilities)
+        return values, self.payoffs + self._continuation(values)
+
+    def covariance(self, fit: Fit, values: Array, probabilities: Array) -> Array:
+        """The inverse outer product of the scores, plus the noise of counted transitions."""
+        covariance = inverse(fit.outer(self.counts))
+        if self._model.transitions is not None:
+            return covariance
+        # How much the total score moves with each pair's Q: directly, and through earlier pairs.
+        pull = np.zeros((len(fit.scores), *self.rewards.shape))
+        pull[:, self.visited] = fit.scores * fit.expected(self.counts)
+        transitions, backwards = self._mdp.transitions, self._mdp.chain(probabilities)[1].T
+        arriving = self.discount * pull.reshape(len(pull), -1) @ transitions
+        passed_on = np.apply_along_axis(chain_values, 1, arriving, backwards, self.discount)
+        pull = (pull + passed_on[..., None] * probabilities).reshape(len(pull), -1)
+        pairs, successors = self._moves()
+        surprises = self.discount * (values[successors] - (transitions @ values)[pairs])
+        shifts = covariance @ pull[:, pairs] * surprises / self._count(pairs).ravel()[pairs]
+        return covariance + shifts @ shifts.T
+
+    def _continuation(self, values: Array) -> Array:
+        if self._renewal is not None:
+            return self._renewal.continuation(values)
+        means = self.discount * (self._mdp.transitions @ values.T).T
+        return means.reshape(*values.shape, self._n_actions)
+
+    def _counted(self) -> sparse.csr_array:
+        pairs, successors = self._moves()
+        counts = self._count(pairs)
+        reached = np.union1d(self.visited, successors)
+        for position, action in np.argwhere(counts[reached] == 0):
+            state = dict(
+                zip(self._model.states, self.states[reached[position]].tolist(), strict=True)
+            )
+            raise UndefinedError(
+                f"the panel never shows what follows action {action} at {state}; "
+                "give the model its transitions, or use td_ccp"
+            )
+        # States that are never reached do not matter, and are given a loop.
+        (unseen,) = np.nonzero(counts.ravel() == 0)
+        chances = np.append(1 / counts.ravel()[pairs], np.ones(unseen.size))
+        cells = np.append(pairs, unseen), np.append(successors, unseen // self._n_actions)
+        return sparse.csr_array((chances, cells), shape=(counts.size, self.n_states))
+
+    def _moves(self) -> tuple[Array, Array]:
+        rows = self._panel.has_next
+        return self._pairs[rows], self._index(self._panel.next_states[rows])
+
+    def _index(self, states: Array) -> Array:
+        return np.ravel_multi_index(tuple(states.T.astype(int)), self._sizes)
+
+    def _count(self, pairs: Array) -> Array:
+        return np.bincount(pairs, minlength=self.rewards.size).reshape(self.rewards.shape)
