@@ -11,6 +11,7 @@ from econ_gym.core.layout import select
 from econ_gym.core.strategies import MAX_ENTRIES, InformationSets
 
 MAX_HISTORIES = 2_500_000
+_MAX_STATE_ENTRIES = 15_000_000
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,9 @@ class GameTree:
             raise OracleError(f"The tree of {self._name} needs Discrete actions.")
         #: Each seat's turns, in order.
         self.turns: list[list[Turn]] = [[] for _ in range(n_agents)]
-        self._points: list[list[Array]] = [[] for _ in range(n_agents)]
-        state, chance = dynamics.starts(MAX_HISTORIES)
+        self._examples: list[list[Values]] = [[] for _ in range(n_agents)]
+        limit = min(MAX_HISTORIES, _MAX_STATE_ENTRIES // len(dynamics.state.names))
+        state, chance = dynamics.starts(limit)
         sequences = np.zeros((n_agents, chance.size), dtype=np.int64)
         payoffs, paid_after, n_histories, move = [], [], chance.size, 0
         while chance.size:
@@ -51,7 +53,7 @@ class GameTree:
                 raise ModelError(f"{self._name}.step must advance the period on the last seat.")
             n_actions = dynamics.actions[seat].n_points
             n_histories += chance.size * n_actions
-            require_size("histories or more", n_histories, MAX_HISTORIES)
+            require_size("histories or more", n_histories, limit)
             turn = self._add_turn(period, seat, state, chance, sequences)
             rows, actions = np.divmod(np.arange(chance.size * n_actions), n_actions)
             chance, sequences = chance[rows], sequences[:, rows]
@@ -70,8 +72,12 @@ class GameTree:
         self.payoffs, self.paid_after = np.hstack(payoffs), np.hstack(paid_after)
         if not all(self.turns):
             raise ModelError(f"Every agent of {self._name} must have a move.")
-        self.sets = [InformationSets(dynamics.observation, np.concatenate(p)) for p in self._points]
-        del self._points
+        self.sets = [
+            InformationSets(
+                dynamics.observation, np.concatenate([dynamics.observe(s, seat) for s in own])
+            )
+            for seat, own in enumerate(self._examples)
+        ]
 
     def _add_turn(
         self, period: int, seat: int, state: Values, chance: Array, sequences: Array
@@ -86,7 +92,7 @@ class GameTree:
         sets = slice(first, first + examples.size)
         n_entries = sets.stop * len(dynamics.observation.names)
         require_size("entries of observations", n_entries, MAX_ENTRIES)
-        self._points[seat].append(dynamics.observe(select(state, examples), seat))
+        self._examples[seat].append(select(state, examples))
         earlier.append(Turn(period, sets, parents, members, chance, sequences))
         return earlier[-1]
 

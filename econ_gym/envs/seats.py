@@ -105,7 +105,8 @@ class Seat(Model):
 
     def step(self, state: Values, action: Values, shock: Values, xp: Xp) -> tuple[Values, Value]:
         if xp is not np:
-            next_state, reward = self.step(*map(_batch_of_one, (state, action, shock)), np)
+            state, action, shock = map(_batch_of_one, (state, action, shock))
+            next_state, reward = self.step(state, action, shock, np)
             return as_rows(next_state, 1)[0], reward[0]
         dynamics, rng = self.game.dynamics, np.random.default_rng(shock[-1][:1])
         state = state[: len(dynamics.state)]

@@ -236,7 +236,8 @@ class _Observer:
 
 def _levels(model: Any) -> tuple[list[_Level], Array]:
     """The histories of a sequential game by length, and the chance of each start."""
-    dynamics, levels = model.dynamics, []
+    dynamics = model.dynamics
+    levels: list[_Level] = []
     state, starts = dynamics.starts(_MAX_HISTORIES)
     returns, n_histories = np.zeros((dynamics.n_agents, starts.size)), 0
     while True:

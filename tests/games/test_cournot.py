@@ -55,7 +55,11 @@ def test_more_firms(keywords, n_equilibria, nash_conv):
 
 @pytest.mark.parametrize(
     "keywords",
-    [*VARIANTS, {"n_firms": 5, "demand_intercept": 1.9, "quantities": np.arange(6) / 10}],
+    [
+        *VARIANTS,
+        {"n_firms": 5, "demand_intercept": 1.9, "quantities": np.arange(6) / 10},
+        {"n_firms": 4, "marginal_cost": 0, "demand_intercept": 6, "quantities": range(5)},
+    ],
 )
 def test_convolution_agrees_with_the_payoff_tensor(keywords):
     game = make_model(ID, **keywords)

@@ -1,7 +1,7 @@
 """The oracle of Cournot-v0 and Bertrand-v0."""
 
 import contextlib
-import math
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -22,11 +22,8 @@ from econ_gym.models.games.oligopoly import Oligopoly
 from econ_gym.oracles.one_shot import TIE, pure_profile
 
 _MAX_SUMS = 5_000_000
+_MAX_STEPS = 1_000_000
 _MAX_LISTED = 1000
-
-#: For each sum that the first few firms can reach: in how many ways, and the most equal of them
-#: with its sum of squares.
-Ways = dict[int, tuple[int, float, tuple[int, ...]]]
 
 
 class OligopolyOracle(GameOracle):
@@ -56,7 +53,7 @@ class OligopolyOracle(GameOracle):
     @cached_property
     def n_pure_equilibria(self) -> int:
         """How many pure equilibria there are."""
-        return sum(layers[-1][total][0] for total, (_, layers) in self._by_total.items())
+        return sum(ways.counts[total] for total, ways in self._by_total.items())
 
     @cached_property
     def pure_equilibria(self) -> list[tuple[int, ...]]:
@@ -66,7 +63,9 @@ class OligopolyOracle(GameOracle):
                 f"There are {count(self.n_pure_equilibria)} pure equilibria, and at most "
                 f"{_MAX_LISTED:,} are listed. `equilibrium` is the most equal one."
             )
-        found = [joint for total in self._by_total for joint in self._adding_up_to(total)]
+        found = [
+            joint for total, ways in self._by_total.items() for joint in ways.adding_up_to(total)
+        ]
         return sorted(found, key=self._inequality)
 
     @cached_property
@@ -84,16 +83,17 @@ class OligopolyOracle(GameOracle):
         return choice
 
     def summary(self) -> dict[str, str | float]:
-        results: dict[str, str | float] = {
-            "number of pure equilibria": count(self.n_pure_equilibria)
-        }
-        if 0 < self.n_pure_equilibria <= 8:
-            results["pure equilibria"] = ", ".join(map(self._shown, self.pure_equilibria))
-        elif self.n_pure_equilibria:
-            results["most equal pure equilibrium"] = self._shown(self._most_equal)
-        if self.n_pure_equilibria:
+        results: dict[str, str | float] = {}
+        try:
+            results["number of pure equilibria"] = count(self.n_pure_equilibria)
+            if 0 < self.n_pure_equilibria <= 8:
+                results["pure equilibria"] = ", ".join(map(self._shown, self.pure_equilibria))
+            else:
+                results["most equal pure equilibrium"] = self._shown(self._most_equal)
             profits = self.assess(list(self.equilibrium.values())).values
             results["mean profit in the most equal one"] = float(profits.mean())
+        except OracleError as error:
+            results["pure equilibria"] = str(error)
         with contextlib.suppress(OracleError):
             results["equilibrium without a grid"] = self.continuous_equilibrium
         return results | super().summary()
@@ -132,62 +132,92 @@ class OligopolyOracle(GameOracle):
             yield from self._laws_without_each(self._convolved(law, others, n_before), own)
 
     @cached_property
-    def _by_total(self) -> dict[int, tuple[list[list[int]], list[Ways]]]:
-        """For each total with an equilibrium: each firm's best replies, and the ways to add up."""
-        totals, grid = self._successors[-1], self.model.grid
-        replies = []
-        for seat in range(self.model.n_firms):
-            profits = self._profits(seat)
-            sums, actions = np.nonzero(profits >= profits.max(axis=1, keepdims=True) - TIE)
-            replies.append((totals[sums, actions], actions))
-        found = {}
-        for total in sorted(set.intersection(*(set(own.tolist()) for own, _ in replies))):
-            allowed = [actions[own == total].tolist() for own, actions in replies]
-            least = most = 0
-            for successors, actions in zip(self._successors, allowed, strict=True):
-                least, most = successors[least, min(actions)], successors[most, max(actions)]
-            if least <= total <= most and total in (layers := self._ways(allowed, grid))[-1]:
-                found[total] = allowed, layers
+    def _by_total(self) -> dict[int, "_Ways"]:
+        """For each total that has an equilibrium, the ways in which best replies add up to it."""
+        totals, game = self._successors[-1], self.model
+        by_cost: dict[float, dict[int, list[int]]] = {}
+        for seat, cost in enumerate(game.costs[:, 0]):
+            if cost not in by_cost:
+                profits = self._profits(seat)
+                sums, actions = np.nonzero(profits >= profits.max(axis=1, keepdims=True) - TIE)
+                replies = by_cost[cost] = defaultdict(list)
+                for total, action in zip(
+                    totals[sums, actions].tolist(), actions.tolist(), strict=True
+                ):
+                    replies[total].append(action)
+        found, by_replies, work = {}, {}, 0
+        for total in sorted(set.intersection(*map(set, by_cost.values()))):
+            allowed = tuple(tuple(by_cost[cost][total]) for cost in game.costs[:, 0])
+            least = most = size = 0
+            for successors, own in zip(self._successors, allowed, strict=True):
+                size += (most - least + 1) * len(own)
+                least, most = successors.item(least, min(own)), successors.item(most, max(own))
+            if not least <= total <= most:
+                continue
+            # Where nothing is earned all actions tie, at a great many totals.
+            if allowed not in by_replies:
+                work += size
+                require_size("steps or more to count equilibria", work, _MAX_STEPS)
+                by_replies[allowed] = _Ways(self._successors, allowed, game.grid)
+            if total in by_replies[allowed].counts:
+                found[total] = by_replies[allowed]
         return found
 
-    def _ways(self, allowed: list[list[int]], grid: Array) -> list[Ways]:
-        layers: list[Ways] = [{0: (1, 0.0, ())}]
-        for successors, actions in zip(self._successors, allowed, strict=True):
-            layer: Ways = {}
-            for before, (ways, squares, joint) in layers[-1].items():
-                for action in actions:
-                    after = successors.item(before, action)
-                    other_ways, *other = layer.get(after, (0, math.inf, ()))
-                    own = squares + grid.item(action) ** 2, (*joint, action)
-                    layer[after] = other_ways + ways, *min(own, tuple(other))  # type: ignore[assignment]
-            layers.append(layer)
-        return layers
-
-    def _adding_up_to(self, total: int) -> list[tuple[int, ...]]:
-        allowed, layers = self._by_total[total]
-        endings: list[tuple[int, tuple[int, ...]]] = [(total, ())]
-        for seat in reversed(range(self.model.n_firms)):
-            endings = [
-                (before, (action, *rest))
-                for after, rest in endings
-                for before in layers[seat]
-                for action in allowed[seat]
-                if self._successors[seat][before, action] == after
-            ]
-        return [joint for _, joint in endings]
-
-    @property
+    @cached_property
     def _most_equal(self) -> tuple[int, ...]:
         if not self._by_total:
             raise OracleError("There is no pure equilibrium, and mixed ones are not computed.")
-        candidates = (layers[-1][total][2] for total, (_, layers) in self._by_total.items())
-        return min(candidates, key=self._inequality)
+        return min((ways.most_equal(t) for t, ways in self._by_total.items()), key=self._inequality)
 
     def _inequality(self, joint: tuple[int, ...]) -> tuple[float, tuple[int, ...]]:
         return round(float(self.model.grid[sorted(joint)].var()), 12), joint
 
     def _shown(self, joint: tuple[int, ...]) -> str:
-        return "(" + ", ".join(f"{self.model.grid[action]:g}" for action in joint) + ")"
+        choices = [f"{self.model.grid[action]:g}" for action in joint]
+        if len(choices) > 8:
+            choices = [f"{n} firms at {choice}" for choice, n in Counter(choices).items()]
+        return f"({', '.join(choices)})"
+
+
+class _Ways:
+    """The ways to pick an allowed action for each firm, by the number of their sum."""
+
+    def __init__(
+        self, successors: list[Array], allowed: Sequence[Sequence[int]], grid: Array
+    ) -> None:
+        #: How many there are, as Python's integers, which cannot overflow.
+        self.counts = {0: 1}
+        #: By firm and sum so far: each earlier sum and action that gives it, most equal first.
+        self._origins: list[dict[int, list[tuple[float, int, int]]]] = []
+        squares, least_squares = (grid**2).tolist(), {0: 0.0}
+        for table, actions in zip(successors, allowed, strict=True):
+            origins = defaultdict(list)
+            for before, so_far in least_squares.items():
+                for action in actions:
+                    origins[table.item(before, action)].append(
+                        (so_far + squares[action], before, action)
+                    )
+            for own in origins.values():
+                own.sort(key=lambda origin: (round(origin[0], 9), origin[1]))
+            least_squares = {after: own[0][0] for after, own in origins.items()}
+            self.counts = {
+                after: sum(self.counts[before] for _, before, _ in own)
+                for after, own in origins.items()
+            }
+            self._origins.append(origins)
+
+    def adding_up_to(self, total: int, n_origins: int | None = None) -> list[tuple[int, ...]]:
+        endings: list[tuple[int, tuple[int, ...]]] = [(total, ())]
+        for origins in reversed(self._origins):
+            endings = [
+                (before, (action, *rest))
+                for after, rest in endings
+                for _, before, action in origins[after][:n_origins]
+            ]
+        return [joint for _, joint in endings]
+
+    def most_equal(self, total: int) -> tuple[int, ...]:
+        return self.adding_up_to(total, 1)[0]
 
 
 def _distinct(sums: Array) -> tuple[Array, Array]:
