@@ -9,7 +9,7 @@ from open_spiel.python import policy
 from open_spiel.python.algorithms import exploitability
 
 import econ_gym
-from econ_gym.core import Bernoulli, Integer, Period, SequentialGame
+from econ_gym.core import Bernoulli, Integer, MeanFieldGame, Period, SequentialGame
 from econ_gym.envs import registration
 from econ_gym.interop.open_spiel import to_open_spiel
 
@@ -55,6 +55,34 @@ class Forgetful(Relay):
         return (period, coin, 0 * moves), rewards
 
 
+@dataclass(frozen=True)
+class Commute(MeanFieldGame):
+    """Each driver loses the share of all drivers on the same road."""
+
+    n_agents: int = 5
+    discount = 1.0
+    role = "driver"
+
+    def state_coordinates(self):
+        return [Period(1)]
+
+    def observation_coordinates(self):
+        return [Integer("nothing", 0, 0)]
+
+    def action_coordinates(self, seat):
+        return [Integer("road", 0, 1)]
+
+    def start_law(self):
+        return {"period": 0}
+
+    def observe(self, state):
+        return (0,)
+
+    def step(self, state, action, shock):
+        share = action[0].mean(axis=0)
+        return (state[0] + 1,), -np.where(action[0], share, 1 - share)
+
+
 @pytest.fixture
 def relay():
     econ_gym.register("Relay-v0", Relay)
@@ -87,3 +115,17 @@ def test_a_seat_discounts_what_rivals_moves_pay_in_the_next_period(agent):
 def test_a_game_without_perfect_recall_is_not_solved():
     with pytest.raises(econ_gym.ModelError, match="forgets"):
         econ_gym.oracle(Forgetful)
+
+
+def test_a_population_shares_one_policy_and_has_seats_without_an_oracle():
+    seat = econ_gym.make_seat(Commute, "driver_3", {"driver": 1})
+    seat.reset(seed=0)
+    assert seat.step(0)[1] == pytest.approx(-0.2)
+    with pytest.raises(econ_gym.OracleError, match="finite population"):
+        econ_gym.oracle(seat)
+    everyone = dict.fromkeys(Commute().agents, "random")
+    with pytest.raises(econ_gym.PolicyError, match="'driver_2' has its own"):
+        econ_gym.evaluate(Commute, everyone | {"driver_2": 0})
+    del everyone["driver_4"]
+    with pytest.raises(econ_gym.PolicyError, match="no policy for 'driver_4'"):
+        econ_gym.evaluate(Commute, everyone)
