@@ -31,7 +31,9 @@ if TYPE_CHECKING:
     from econ_gym.benchmark.budget import BudgetError
     from econ_gym.benchmark.sb3 import train_sb3 as train_sb3
     from econ_gym.benchmark.task import Task
+    from econ_gym.benchmark.tracks.control import ControlTask
     from econ_gym.benchmark.tracks.games import GameTask
+    from econ_gym.benchmark.tracks.online import OnlineTask
     from econ_gym.interop import make_sb3_vec
     from econ_gym.interop.minari import to_minari
     from econ_gym.logs.collection import collect
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
     from econ_gym.scoring.games import GameReport
     from econ_gym.scoring.objectives import return_law
     from econ_gym.scoring.profiles import make_seat
+    from econ_gym.scoring.regret import RecordRegret
     from econ_gym.scoring.report import Report
     from econ_gym.scoring.simulated import simulate
 
@@ -65,12 +68,16 @@ _LOADED_ON_USE = {
     "make_seat": "scoring.profiles",
     "GameReport": "scoring.games",
     "GameTask": "benchmark.tracks.games",
+    "ControlTask": "benchmark.tracks.control",
+    "OnlineTask": "benchmark.tracks.online",
+    "RecordRegret": "scoring.regret",
     "simulate": "scoring.simulated",
 }
 
 __all__ = [
     "BudgetError",
     "Context",
+    "ControlTask",
     "Estimate",
     "Game",
     "GameOracle",
@@ -80,12 +87,14 @@ __all__ = [
     "Model",
     "ModelError",
     "NotApplicableError",
+    "OnlineTask",
     "Oracle",
     "OracleError",
     "OracleWarning",
     "ParameterError",
     "Policy",
     "PolicyError",
+    "RecordRegret",
     "Report",
     "ReturnSoFar",
     "Task",

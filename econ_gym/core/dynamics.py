@@ -24,7 +24,8 @@ class Dynamics:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.state = _as_layout(model.state_coordinates())
+        declared = model.state_coordinates()
+        self.state = _as_layout(declared)
         self.action = _as_layout(model.action_coordinates())
         self.read_action = ActionReader(self.action)
         self.start_law = self._ordered_start_law()
@@ -36,7 +37,10 @@ class Dynamics:
         self._hides_a_tail = self.visible == [*range(len(self.visible))] and not self.taste_shocks
         seen = [self.state[i] for i in self.visible]
         seen += [Real(self.shock_law.names[i]) for i in self.taste_shocks]
-        self.observation = self.state if self.shows_state else Layout(seen)
+        asks_for_box = isinstance(declared, Layout) and declared.form == "box"
+        self.observation = self.state
+        if not self.shows_state:
+            self.observation = Layout(seen, "box" if asks_for_box else None)
         first = self.state[0]
         self.horizon: int | None = first.high if isinstance(first, Period) else None
         self.has_goal = self._overrides("is_goal")

@@ -89,6 +89,12 @@ class Oracle(ABC):
         """`loss` on columns. Override where the difference is cheaper than its two terms."""
         return self.batch_value(observation) - self.batch_q_value(observation, action)
 
+    def batch_action_in_state(self, state: Values, observation: Values) -> Values:
+        """The action that online regret is measured against. Override it where hidden state moves
+        the model from one regime to another, each with its own solution.
+        """
+        return self.batch_action(observation)
+
     def policy_value(self, policy: Policy) -> float | None:
         """Override to give a policy's start value without simulation, or None if it is not known.
 

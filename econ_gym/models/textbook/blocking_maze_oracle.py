@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from econ_gym.core import Values
 from econ_gym.models.textbook.blocking_maze import GOAL, START, BlockingMaze
 from econ_gym.oracles.finite import EnumeratedOracle
 
@@ -18,12 +21,20 @@ class BlockingMazeOracle(EnumeratedOracle):
         # Scoring runs on the oracle's model, and so it too meets a wall that stands still.
         layout = replace(model, opening_before=first, switch_step=None)
         super().__init__(layout)
+        self._switch_step = model.switch_step
         #: The fewest steps from the start to the goal.
         self.shortest_path = _shortest_path(layout)
         #: The oracle of the layout after the switch.
         self.after_switch: BlockingMazeOracle = (
             self if last == first else BlockingMazeOracle(replace(layout, opening_before=last))
         )
+
+    def batch_action_in_state(self, state: Values, observation: Values) -> Values:
+        (before,) = self.batch_action(observation)
+        if self._switch_step is None:
+            return (before,)
+        (after,) = self.after_switch.batch_action(observation)
+        return (np.where(state[1] >= self._switch_step, after, before),)
 
 
 def _shortest_path(layout: BlockingMaze) -> int:
