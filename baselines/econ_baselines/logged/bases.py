@@ -40,12 +40,12 @@ class Polynomials:
         return np.array([columns[list(factors)].prod(axis=0) for factors in self._factors]).T
 
 
-def orthonormalising(features: Array) -> Array:
+def orthonormalising(features: Array, tolerance: float = 1e-11) -> Array:
     """The matrix that makes these features orthonormal, and drops those that repeat others."""
     size = np.sqrt((features**2).mean(axis=0))
     size[size == 0] = 1
     variances, axes = np.linalg.eigh(features.T @ features / np.outer(size, size) / len(features))
-    kept = variances > 1e-11 * variances[-1]
+    kept = variances > tolerance * variances[-1]
     return axes[:, kept] / np.sqrt(variances[kept]) / size[:, None]
 
 

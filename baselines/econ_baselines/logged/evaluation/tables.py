@@ -77,7 +77,7 @@ class FittedTables:
             cell, action = divmod(pair, panel.n_actions)
             raise UndefinedError(
                 f"the policy may take action {action} at the state {self._states[cell].tolist()}, "
-                "and the log never shows what follows; fitted_q_evaluation with a degree extrapolates"
+                "and the log never shows what follows; only a fit with a degree extrapolates"
             )
         pair, goes_on = self._pair, ~panel.terminated
         errors = visits[pair] * (panel.reward - self._rewards[pair]) / self._n_rewards[pair]

@@ -32,13 +32,16 @@ def cloning(
     return GreedyPolicy(partial(predict, network), panel.states.shape[1])
 
 
-def fit_choices(inputs: Array, panel: Panel, hidden: Sequence[int], steps: int) -> nn.Module:
-    """A network from each row's inputs to the log probabilities of its action."""
+def fit_choices(
+    inputs: Array, panel: Panel, hidden: Sequence[int], steps: int, weights: Tensor | None = None
+) -> nn.Module:
+    """A network from each row's inputs to the log probabilities of the actions."""
     network = perceptron(inputs, hidden, panel.n_actions).append(nn.LogSoftmax(dim=1))
     given, actions = tensor(inputs), torch.tensor(panel.action)
 
     def loss(rows: Tensor) -> Tensor:
-        return functional.nll_loss(network(given[rows]), actions[rows])
+        losses = functional.nll_loss(network(given[rows]), actions[rows], reduction="none")
+        return (losses if weights is None else weights[rows] * losses).mean()
 
     fit_with_holdout(network, loss, panel.episode, steps)
     return network

@@ -10,6 +10,7 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
+from econ_baselines.logged.bases import spread
 from econ_baselines.logged.networks import descend, perceptron, predict, seeded, tensor
 from econ_baselines.logged.offline.imitation import fit_choices
 from econ_baselines.logged.offline.policies import GreedyPolicy
@@ -81,7 +82,7 @@ def implicit_q_learning(
 ) -> GreedyPolicy:
     """IQL (Kostrikov, Nair and Levine, 2022): V is an upper `expectile` of the logged actions' Q.
 
-    The policy is the mode of the logger's, tilted by exp(`inverse_temperature` x Q), with rewards
+    The policy clones the log with weights exp(`inverse_temperature` x (Q - V)), rewards being
     measured in their standard deviations. With None it is greedy in Q.
     """
     if not 0 < expectile < 1:
@@ -91,19 +92,23 @@ def implicit_q_learning(
     panel = read_transitions(frame, states, discount, columns)
 
     def expectile_loss(rows: Tensor, q_values: Tensor, logged: Tensor) -> Tensor:
-        excess = logged.detach() - learner.in_units(value(learner.states[rows]))[:, 0]
+        excess = logged.detach() - learner.from_level(value(learner.states[rows]))[:, 0]
         return torch.where(excess > 0, expectile, 1 - expectile) * excess**2
 
     with seeded(seed):
         learner, value = _Learner(panel, discount, hidden), perceptron(panel.states, hidden, 1)
         learner.networks.append(value)
         greedy = learner.fit(
-            lambda: learner.in_units(value(learner.next_states))[:, 0], steps, expectile_loss
+            lambda: learner.from_level(value(learner.next_states))[:, 0], steps, expectile_loss
         )
         if inverse_temperature is None:
             return greedy
-        logger = fit_choices(panel.states, panel, hidden, 1 + steps // 3)
-    return _adjusted(greedy, partial(_tilt, logger, learner.unit / inverse_temperature), panel)
+        with torch.no_grad():
+            logged = learner.q_values(learner.states).gather(1, learner.actions)
+            advantages = (logged - learner.from_level(value(learner.states)))[:, 0]
+        weights = (inverse_temperature * advantages).exp().clamp(max=100)
+        actor = fit_choices(panel.states, panel, hidden, 1 + steps // 3, weights)
+    return GreedyPolicy(partial(predict, actor), panel.states.shape[1])
 
 
 def batch_constrained_q_learning(
@@ -126,7 +131,7 @@ def batch_constrained_q_learning(
         learner = _Learner(panel, discount, hidden)
         bar = partial(_bar, fit_choices(panel.states, panel, hidden, 1 + steps // 3), threshold)
         greedy = learner.fit(partial(learner.best_next, tensor(bar(panel.next_states))), steps)
-    return _adjusted(greedy, bar, panel)
+    return GreedyPolicy(partial(_sum, greedy.scores, bar), panel.states.shape[1])
 
 
 class _Learner:
@@ -134,20 +139,21 @@ class _Learner:
 
     def __init__(self, panel: Panel, discount: float, hidden: Sequence[int]) -> None:
         self._panel, self._discount = panel, discount
-        self.unit = float(panel.reward.std() if np.ptp(panel.reward) else abs(panel.reward[0])) or 1
+        self._unit = float(spread(panel.reward))
         self.states, self.next_states = tensor(panel.states), tensor(panel.next_states)
+        self.actions = torch.tensor(panel.action)[:, None]
         self._q = perceptron(panel.states, hidden, 1 + panel.n_actions)
         self.networks = nn.ModuleList([self._q])
         self._level = 0.0
 
-    def in_units(self, outputs: Tensor) -> Tensor:
+    def from_level(self, outputs: Tensor) -> Tensor:
         """A network learns the distance from a common level, which follows the targets' mean."""
         return outputs + self._level
 
     def q_values(self, states: Tensor) -> Tensor:
         # An output that all actions share learns from every row.
         outputs = self._q(states)
-        return self.in_units(outputs[:, :1] + outputs[:, 1:])
+        return self.from_level(outputs[:, :1] + outputs[:, 1:])
 
     def best_next(self, barred: Tensor | float = 0.0) -> Tensor:
         return (self.q_values(self.next_states) + barred).amax(dim=1)
@@ -160,13 +166,13 @@ class _Learner:
     ) -> GreedyPolicy:
         panel = self._panel
         usable = torch.tensor(np.flatnonzero(panel.has_next | panel.terminated))
-        rewards, weights = tensor(panel.reward / self.unit), tensor(~panel.terminated)
-        actions, targets = torch.tensor(panel.action)[:, None], rewards
+        rewards, weights = tensor(panel.reward / self._unit), tensor(~panel.terminated)
+        targets = rewards
 
         def loss(draws: Tensor) -> Tensor:
             rows = usable[draws]
             q_values = self.q_values(self.states[rows])
-            logged = q_values.gather(1, actions[rows])[:, 0]
+            logged = q_values.gather(1, self.actions[rows])[:, 0]
             losses = (logged - targets[rows]) ** 2 / 2
             return (losses + extra_loss(rows, q_values, logged) if extra_loss else losses).mean()
 
@@ -175,7 +181,7 @@ class _Learner:
                 with torch.no_grad():
                     targets = rewards + self._discount * weights * next_values()
                 self._level = float(targets[usable].mean())
-        scores = partial(_q_values, self._q, self._level, self.unit)
+        scores = partial(_q_values, self._q, self._level, self._unit)
         return GreedyPolicy(scores, panel.states.shape[1])
 
 
@@ -184,17 +190,9 @@ def _q_values(network: nn.Module, level: float, unit: float, states: Array) -> A
     return unit * (level + outputs[:, :1] + outputs[:, 1:])
 
 
-def _tilt(logger: nn.Module, temperature: float, states: Array) -> Array:
-    return temperature * predict(logger, states)
-
-
 def _bar(logger: nn.Module, threshold: float, states: Array) -> Array:
     chances = np.exp(predict(logger, states))
     return np.where(chances >= threshold * chances.max(axis=1, keepdims=True), 0, -np.inf)
-
-
-def _adjusted(greedy: GreedyPolicy, change: Callable[[Array], Array], panel: Panel) -> GreedyPolicy:
-    return GreedyPolicy(partial(_sum, greedy.scores, change), panel.states.shape[1])
 
 
 def _sum(one: Callable[[Array], Array], other: Callable[[Array], Array], states: Array) -> Array:

@@ -1,13 +1,15 @@
 """Features for TD-CCP, learned by approximate value iteration."""
 
 from collections.abc import Callable
+from functools import partial
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from econ_baselines.logged.bases import orthonormalising
-from econ_baselines.logged.networks import descend, perceptron, seeded, tensor
+from econ_baselines.logged.networks import descend, perceptron, predict, seeded, tensor
 from econ_baselines.logged.structural.choice_model import ChoiceModel
 from econ_gym.core import Array
 from econ_gym.logs import Panel
@@ -48,9 +50,9 @@ def learn_basis(
                     units = targets.std(dim=0).clamp(min=1e-12)
                     targets /= units
 
-    def last_layer(inputs: Array) -> Array:
-        with torch.no_grad():
-            return functional.pad(network[:-1](tensor(inputs)), (1, 0), value=1).double().numpy()
-
-    rotation = orthonormalising(last_layer(panel.states))
-    return lambda inputs: last_layer(inputs) @ rotation
+    last_layer = partial(predict, network[:-1])
+    # Directions in which the layer hardly varies hold noise, and not what it has learned.
+    hidden = last_layer(panel.states)
+    mean = hidden.mean(axis=0)
+    rotation = orthonormalising(hidden - mean, tolerance=1e-4)
+    return lambda inputs: np.insert((last_layer(inputs) - mean) @ rotation, 0, 1, axis=1)
