@@ -105,20 +105,20 @@ class _Run:
 
     def train(self, train: Callable[[Task], Any]) -> tuple[Any, str]:
         """The answer to score, and a remark if it is not what `train` returned."""
-        self._seconds -= time.perf_counter()
+        self._seconds -= time.process_time()
         try:
             return train(self.task), ""
         except BudgetError:
             answer = self._track.answer_at_overrun(self.task, self._checkpoints)
             return answer, "The agent was stopped at the end of its budget."
         finally:
-            self._seconds += time.perf_counter()
+            self._seconds += time.process_time()
 
     def effort(self) -> dict[str, Any]:
         return {"steps_used": self.task.steps_used, "seconds": round(self._seconds, 3)}
 
     def _checkpoint(self, answer: Any) -> None:
-        self._seconds += time.perf_counter()
+        self._seconds += time.process_time()
         try:
             # Scoring a copy leaves the agent's own policy as it was, memory and generators too.
             with contextlib.suppress(Exception):
@@ -128,7 +128,7 @@ class _Run:
                 (self.task.steps_used, self._track.checkpoint_loss(self.task, answer))
             )
         finally:
-            self._seconds -= time.perf_counter()
+            self._seconds -= time.process_time()
 
 
 def _seed_global_generators(seed: int) -> None:

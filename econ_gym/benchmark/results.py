@@ -35,7 +35,7 @@ class Result:
     curve: list[tuple[int, float]] = field(default_factory=list)
     policy_slice: dict[str, Any] | None = None
     steps_used: int = 0
-    #: Time in the agent's `train`, less that spent scoring its checkpoints.
+    #: Processor time in the agent's `train`, less that spent scoring its checkpoints.
     seconds: float = 0.0
     #: A failure's traceback, or why the agent declined or its checkpoint was scored.
     message: str = ""
