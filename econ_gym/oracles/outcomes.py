@@ -44,7 +44,7 @@ def require_finite(model: Model) -> None:
             reasons.append(f"its {what} are not all bounded whole numbers")
     for joint in (dynamics.start_law, dynamics.shock_law):
         for name, law in zip(joint.names, joint.laws, strict=True):
-            if not _is_compared(law) and _finite_outcomes(law) is None:
+            if not reasons and not _is_compared(law) and _finite_outcomes(law) is None:
                 reasons.append(f"{name!r} has a continuous law")
     if reasons:
         raise NotFiniteError(f"{type(model).__name__} cannot be enumerated: {reasons[0]}.")
