@@ -1,0 +1,51 @@
+"""Learners that spend their rounds on finding the best arm, and then name it."""
+
+import math
+
+import numpy as np
+
+import econ_gym
+from econ_baselines.online.arms import Arms, best_of
+from econ_gym import OnlineTask
+
+
+@econ_gym.agent(tracks="online")
+def successive_rejects(task: OnlineTask) -> int:
+    """Audibert, Bubeck and Munos (2010): in each phase, top up every arm and drop the worst."""
+    arms, rng = Arms(task), np.random.default_rng(task.seed)
+    if task.budget <= arms.n:
+        raise econ_gym.NotApplicableError("It needs more rounds than there are arms.")
+    weight = 0.5 + sum(1 / i for i in range(2, arms.n + 1))
+    left = list(range(arms.n))
+    while len(left) > 1:
+        total = math.ceil((task.budget - arms.n) / (weight * len(left)))
+        for arm in left:
+            while arms.pulls[arm] < total:
+                arms.pull(arm)
+        del left[best_of(-arms.means[left], rng)]
+    return left[0]
+
+
+@econ_gym.agent(tracks="online", told="the causal graph")
+def two_phase(task: OnlineTask) -> int:
+    """Lattimore, Lattimore and Reid (2016): watch for half the rounds, and then force the values
+    that were seldom seen.
+    """
+    arms, rng = Arms(task, "ParallelBandit-v0"), np.random.default_rng(task.seed)
+    n_watched, seen, wins = max(task.budget // 2, 1), np.zeros(arms.n), np.zeros(arms.n)
+    unset = np.arange(1, arms.n, 2)
+    for _ in range(n_watched):
+        success = arms.pull(0)
+        # This round went just as it would have under each action that sets a value which occurred.
+        matching = np.append(0, unset + arms.outcome[1:].astype(int))
+        seen[matching] += 1
+        wins[matching] += success
+    estimates = wins / np.maximum(seen, 1)
+    levels = np.arange(2, unset.size + 1)
+    n_rarer = (np.minimum(seen[1::2], seen[2::2]) * levels[:, None] < n_watched).sum(axis=1)
+    hardness = np.maximum(levels, n_rarer).min()
+    (rare,) = np.nonzero(seen * hardness <= n_watched)
+    n_each = task.steps_left // max(rare.size, 1)
+    for arm in rare.tolist() if n_each else ():
+        estimates[arm] = sum(arms.pull(arm) for _ in range(n_each)) / n_each
+    return best_of(estimates, rng)
