@@ -4,7 +4,6 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-import gymnasium as gym  # noqa: E402
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
@@ -21,7 +20,7 @@ def pytest_addoption(parser):
 @pytest.fixture(autouse=True)
 def _forget_registered_ids():
     """An id that one test registers is unknown to the next."""
-    before = set(registration._models)
+    before = set(registration.list_envs())
     yield
-    for env_id in set(registration._models) - before:
-        del registration._models[env_id], gym.registry[env_id]
+    for env_id in set(registration.list_envs()) - before:
+        registration._forget(env_id)

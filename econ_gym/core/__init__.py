@@ -21,6 +21,7 @@ from econ_gym.core.laws import (
     poisson_probabilities,
 )
 from econ_gym.core.layout import Layout
+from econ_gym.core.log_design import LogDesign, LoggingPolicy, RandomRule
 from econ_gym.core.model import Model
 from econ_gym.core.oracle import Oracle
 from econ_gym.core.parameters import parameter
@@ -45,6 +46,8 @@ __all__ = [
     "Law",
     "Laws",
     "Layout",
+    "LogDesign",
+    "LoggingPolicy",
     "MeanFieldGame",
     "Model",
     "ModelError",
@@ -58,6 +61,7 @@ __all__ = [
     "Policy",
     "PolicyError",
     "RandomPolicy",
+    "RandomRule",
     "Real",
     "RewardNoise",
     "Rule",
