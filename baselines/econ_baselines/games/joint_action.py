@@ -4,15 +4,13 @@ OpenSpiel's own Nash solver tries every pair of supports at every step, and ten 
 184,755 of them.
 """
 
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-import nashpy
 import numpy as np
 from open_spiel.python.algorithms.tabular_multiagent_qlearner import MultiagentQLearner
 from open_spiel.python.rl_environment import TimeStep
-from scipy.optimize import linprog
+from scipy.optimize import linprog, milp
 
 import econ_gym
 from econ_baselines.games.independent import STEP_SIZE, exploration
@@ -46,29 +44,12 @@ def nash_mixes(payoffs: np.ndarray) -> Mixes:
 
     `payoffs` is indexed by player, the first player's action and the second's.
     """
-    if (pure := _best_pure(payoffs)) is not None:
-        return pure
-    first, second = payoffs
-    tolerance = 1e-9 * np.abs(payoffs).max()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        for row, column in _candidates(payoffs):
-            # On a degenerate game, pivoting can end at something that is no equilibrium.
-            if (row.size, column.size) == first.shape and min(row.min(), column.min()) > -1e-9:
-                best = (first @ column).max() + (row @ second).max()
-                if best - row @ (first + second) @ column <= tolerance:
-                    return _mix(row), _mix(column)
-    raise RuntimeError("No equilibrium of a stage game was found.")
+    return _best_pure(payoffs) or _fully_mixed(payoffs) or _by_integer_programme(payoffs)
 
 
 def minimax_mixes(payoffs: np.ndarray) -> Mixes:
-    """The equilibrium of a zero-sum game, from one linear programme and its dual."""
-    if (pure := _best_pure(payoffs)) is not None:
-        return pure
-    positive = 1 + (payoffs[0] - payoffs[0].min()) / np.ptp(payoffs[0])
-    n_rows, n_columns = positive.shape
-    solved = linprog(np.ones(n_rows), -positive.T, -np.ones(n_columns))
-    return _mix(solved.x), _mix(-solved.ineqlin.marginals)
+    """An equilibrium of a zero-sum game."""
+    return _best_pure(payoffs) or _fully_mixed(payoffs) or _by_linear_programme(payoffs)
 
 
 class _JointPlay(SelfPlay):
@@ -117,12 +98,45 @@ def _best_pure(payoffs: np.ndarray) -> Mixes | None:
     return np.eye(first.shape[0])[row], np.eye(first.shape[1])[column]
 
 
-def _candidates(payoffs: np.ndarray) -> Iterator[Mixes]:
-    # Noise far below the tolerance breaks the ties on which pivoting could circle for ever.
-    noise = 1e-10 * np.random.default_rng(0).random(payoffs.shape)
-    game = nashpy.Game(*(2 + payoffs / np.abs(payoffs).max() + noise))
-    yield from game.lemke_howson_enumeration()
-    yield from game.support_enumeration()
+def _fully_mixed(payoffs: np.ndarray) -> Mixes | None:
+    """The mixes that leave each player indifferent between all its actions, if there are any."""
+    first, second = 1 + _scaled(payoffs)
+    try:
+        row, column = (np.linalg.solve(own, np.ones(len(own))) for own in (second.T, first))
+    except np.linalg.LinAlgError:
+        return None
+    return (_mix(row), _mix(column)) if min(row.min(), column.min()) >= 0 else None
+
+
+def _by_linear_programme(payoffs: np.ndarray) -> Mixes:
+    """The second player's mix is the dual of the first's."""
+    first, _ = 1 + _scaled(payoffs)
+    solved = linprog(np.ones(len(first)), -first.T, -np.ones(len(first.T)))
+    return _mix(solved.x), _mix(-solved.ineqlin.marginals)
+
+
+def _by_integer_programme(payoffs: np.ndarray) -> Mixes:
+    """Sandholm, Gilpin and Conitzer (2005). Unlike pivoting, it is safe from ties."""
+    first, second = _scaled(payoffs)
+    n_rows, n = len(first), sum(first.shape)
+    # The unknowns: each action's probability, whether it is unused, and each player's value.
+    owner = np.eye(2).repeat(first.shape, axis=0)
+    earns, eye = np.zeros((n, n)), np.eye(n)
+    earns[:n_rows, n_rows:], earns[n_rows:, :n_rows] = first, second.T
+    constraints = [
+        (np.hstack([owner.T, np.zeros((2, n + 2))]), 1, 1),
+        # No action earns more than the value, and one that is used earns no less.
+        (np.hstack([-earns, 0 * eye, owner]), 0, np.inf),
+        (np.hstack([-earns, -eye, owner]), -np.inf, 0),
+        (np.hstack([eye, eye, 0 * owner]), 0, 1),
+    ]
+    is_whole = np.repeat([0, 1, 0], [n, n, 2])
+    found = milp(np.zeros(2 * n + 2), integrality=is_whole, bounds=(0, 1), constraints=constraints)
+    return _mix(found.x[:n_rows]), _mix(found.x[n_rows:n])
+
+
+def _scaled(payoffs: np.ndarray) -> np.ndarray:
+    return (payoffs - payoffs.min()) / np.ptp(payoffs)
 
 
 def _mix(weights: np.ndarray) -> np.ndarray:

@@ -10,13 +10,15 @@ from open_spiel.python.rl_environment import StepType, TimeStep
 from econ_baselines.games.tables import Profile, action_counts, listed_sets, stages
 from econ_gym import GameTask, NotApplicableError
 
+_EARLY_PERIODS = 200
+
 
 class SelfPlay:
     """Each learner is shown its own observation alone, as `encode` gives it.
 
     A simultaneous game is one unbroken run. If it has one move it is repeated, at a `discount` of
     0, since OpenSpiel's WoLF-PHC leaves its policy as it is on an episode's last step. If it goes
-    on for ever, rewards are shown less their mean so far. That changes no best response, and stops
+    on for ever, rewards are shown less their early mean. That changes no best response, and stops
     Q-values that start at 0 from favouring whichever action has been tried most.
     """
 
@@ -65,7 +67,7 @@ class SelfPlay:
             observations, rewards, is_over, _ = env.step_arrays(actions)
             if is_over:
                 observations = env.reset_arrays()
-            else:
+            elif period <= _EARLY_PERIODS:
                 usual += (rewards - usual) / period
             yield
 
