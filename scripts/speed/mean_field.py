@@ -1,0 +1,39 @@
+"""A step of a mean-field game: how its cost grows with the population."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pettingzoo
+
+import econ_gym  # noqa: F401  # registers the games
+from speed.timing import Figure, best_of
+
+_STEPS = 25
+
+
+def measure() -> Iterator[Figure]:
+    for env_id in ("LinearQuadraticMeanField-v0", "Aiyagari-v0"):
+        for method in ("step", "step_arrays"):
+            runs = [_stepper(env_id, n_agents, method) for n_agents in (1000, 10_000)]
+            small, large = (seconds / _STEPS for seconds in best_of(*runs, rounds=9))
+            yield Figure(
+                f"{env_id} {method}, 10,000 agents against 1,000",
+                large / small,
+                at_most=12,
+                detail=f"{1e3 * large:.2f} ms and {1e3 * small:.2f} ms",
+            )
+
+
+def _stepper(env_id: str, n_agents: int, method: str) -> Callable[[], None]:
+    env = pettingzoo.make("parallel", env_id, n_agents=n_agents, max_cycles=-1)
+    env.reset(seed=0)
+    array = np.random.default_rng(0).integers(env.action_space(env.agents[0]).n, size=n_agents)
+    actions = dict(zip(env.agents, array.tolist(), strict=True)) if method == "step" else array
+    step = getattr(env, method)
+
+    def run() -> None:
+        env.reset_arrays(0)
+        for _ in range(_STEPS):
+            step(actions)
+
+    return run
