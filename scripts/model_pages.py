@@ -22,6 +22,8 @@ from econ_gym.envs.registration import make_model, time_limit_of
 
 FOLDER = Path(__file__).parents[1] / "docs" / "models"
 _GENERATED = "<!-- Written by scripts/model_pages.py. Change the model, and run that again. -->"
+#: Oracles that several models share, and that have members of their own.
+_SHARED = ("LogitOracle", "BanditOracle")
 
 
 def page(env_id: str) -> str:
@@ -66,11 +68,12 @@ def _members(oracle: Any) -> dict[str, str]:
     """What this oracle offers beyond others, from its docstrings and its `#:` comments."""
     members = {}
     for cls in reversed(type(oracle).__mro__):
-        if not cls.__module__.startswith("econ_gym.models.") and cls.__name__ != "LogitOracle":
+        if not cls.__module__.startswith("econ_gym.models.") and cls.__name__ not in _SHARED:
             continue
-        pattern = r"((?: *#:.*\n)+) *self\.([a-z]\w*)"
-        for comment, name in re.findall(pattern, inspect.getsource(cls)):
-            members[name] = " ".join(comment.replace("#:", "").split())
+        pattern = r"((?: *#:.*\n)+) *(self\.[a-z][\w., ]*)[:=]"
+        for comment, targets in re.findall(pattern, inspect.getsource(cls)):
+            names = "`, `".join(re.findall(r"self\.([a-z]\w*)", targets))
+            members[names] = " ".join(comment.replace("#:", "").split())
         shared = [
             base for base in cls.__mro__ if not base.__module__.startswith("econ_gym.models.")
         ]

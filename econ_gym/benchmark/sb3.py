@@ -20,6 +20,8 @@ with needs_extra("baselines"):
     from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
 
 _ROLLOUT_STEPS = 2048
+#: About how many of the latest steps set the centre and the scale of rewards.
+_REWARD_MEMORY = 4096
 
 
 def train_sb3(
@@ -30,13 +32,15 @@ def train_sb3(
     n_envs: int = 16,
     n_checkpoints: int = 4,
     max_episode_steps: int | None = None,
+    centre_rewards: bool = True,
     **hyperparameters: Any,
 ) -> "ScaledPolicy":
     """Train within what is left of the budget, with the model's discount and the task's seed.
 
     Box actions are rescaled to [-1, 1]. Observations, unless `Discrete`, are taken as numbers and
-    standardised, and rewards are scaled. The policy that is returned does the same, so it plays
-    the bare environment. An on-policy rollout holds 2,048 steps unless `n_steps` says otherwise.
+    standardised. The policy that is returned does the same, so it plays the bare environment.
+    Rewards are scaled, and centred unless the model has a goal state, where that would change the
+    best policy. An on-policy rollout holds 2,048 steps unless `n_steps` says otherwise.
     """
     n_envs = max(1, min(n_envs, task.steps_left // 2))
     settings: dict[str, Any] = {"gamma": task.discount, "seed": task.seed, "device": "cpu"}
@@ -50,8 +54,9 @@ def train_sb3(
         steps_per_round = settings["n_steps"] = max(min(wanted, task.steps_left // n_envs), 1)
     scaled = _Scaled(task.make_sb3_vec(n_envs, max_episode_steps))
     is_numeric = isinstance(scaled.observation_space, spaces.Box)
-    # Rare large costs matter here, so rewards are scaled and never clipped.
-    envs = VecNormalize(scaled, norm_obs=is_numeric, clip_reward=np.inf, gamma=settings["gamma"])
+    normalised = _Centred if centre_rewards and not task._model.dynamics.has_goal else VecNormalize
+    # Rare large costs matter here, so rewards are never clipped.
+    envs = normalised(scaled, norm_obs=is_numeric, clip_reward=np.inf, gamma=settings["gamma"])
     try:
         learner = algorithm(policy, envs, **settings)
     except AssertionError as error:
@@ -142,6 +147,27 @@ class _Scaled(VecEnvWrapper):
         if isinstance(self.observation_space, spaces.Box):
             return observations.astype(np.float32)
         return observations[..., None]
+
+
+class _Centred(VecNormalize):
+    """Takes the recent mean off rewards (Naik et al., 2024), and scales by what is left.
+
+    The level of utility or profit is often far larger than what a choice adds to it, and the
+    first policies' losses far larger than the last ones'.
+    """
+
+    def __init__(self, envs: VecEnv, **settings: Any) -> None:
+        super().__init__(envs, **settings)
+        self._rewards = RunningMeanStd()
+
+    def normalize_reward(self, reward: Array) -> Array:
+        return super().normalize_reward(reward - self._rewards.mean)
+
+    def _update_reward(self, reward: Array) -> None:
+        self._rewards.update(reward)
+        super()._update_reward(reward - self._rewards.mean)
+        for moments in (self._rewards, self.ret_rms):
+            moments.count = min(moments.count, _REWARD_MEMORY)
 
 
 class _Checkpoints(BaseCallback):

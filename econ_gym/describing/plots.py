@@ -14,9 +14,10 @@ _MAX_ACTIONS_DRAWN = 3
 def solution_plot(oracle: Oracle) -> Figure:
     """One line for each of a few levels of a second coordinate; the others stay typical."""
     dynamics = oracle.model.dynamics
-    main, *others = sorted(slices_of(oracle)[:2], key=lambda line: line.positions.size < 4)
-    chosen = oracle.action(main.observations)
-    if dynamics.horizon is not None and (chosen == chosen[0]).all():
+    main, *others = sorted(
+        slices_of(oracle)[:2], key=lambda line: (_is_flat(oracle, line), line.positions.size < 4)
+    )
+    if dynamics.horizon is not None and _is_flat(oracle, main):
         return _single_choice_plot(oracle, main.observations[0])
     along, actions = dynamics.observation.coordinate_at(main.entry), dynamics.action
     titles = ["value", *(f"optimal {name}" for name in actions.names[:_MAX_ACTIONS_DRAWN])]
@@ -38,6 +39,11 @@ def solution_plot(oracle: Oracle) -> Figure:
     if any(levels):
         panels[0].legend(frameon=False, fontsize=8)
     return figure
+
+
+def _is_flat(oracle: Oracle, line: Slice) -> bool:
+    chosen = oracle.action(line.observations)
+    return bool((chosen == chosen[0]).all())
 
 
 def _single_choice_plot(oracle: Oracle, observation: Array) -> Figure:

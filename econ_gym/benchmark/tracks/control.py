@@ -1,11 +1,15 @@
 """Control: learn within a budget of steps, and return a policy."""
 
+from dataclasses import replace
+from statistics import fmean
 from typing import Any
 
 from econ_gym.benchmark.task import Task, TaskSpec
 from econ_gym.benchmark.tracks import Score, Track, scoring_seed
-from econ_gym.core import Model
+from econ_gym.core import Model, OracleError
+from econ_gym.objectives import Constrained, Objective, as_objective
 from econ_gym.oracles.cache import oracle_of
+from econ_gym.oracles.criteria import require_plain
 from econ_gym.scoring.evaluation import estimate_value, evaluate
 from econ_gym.scoring.policies import as_policy
 from econ_gym.scoring.rollouts import episodes_within
@@ -16,42 +20,82 @@ _SCORING_STEPS = 2**17
 _CHECKPOINT_STEPS = 2**13
 
 
-class ControlTrack(Track):
-    """The policy is scored by `evaluate`; the option `episodes` sets how many are simulated."""
+class ControlTask(Task):
+    """What a control agent gets."""
 
-    options = ("episodes",)
+    #: What is scored in place of the discounted mean, or None. A constraint's budget is filled in.
+    objective: Objective | None = None
+
+
+class ControlTrack(Track):
+    """The policy is scored by `evaluate`, whose `episodes` and `objective` are the options."""
+
+    options = ("episodes", "objective")
     references = ("random", "best-constant", "incumbent")
 
     def check(self, spec: TaskSpec) -> None:
         super().check(spec)
-        if not isinstance(self.model(spec), Model):
+        model = self.model(spec)
+        if not isinstance(model, Model):
             raise ValueError(f"{spec.env} is a game, so its track is 'games'.")
         check_sample(spec.options.get("episodes"), 0)
+        if "objective" in spec.options:
+            _objective_of(spec, model)
+            try:
+                require_plain(model)
+            except OracleError as error:
+                raise ValueError(str(error)) from None
 
-    def open(self, spec: TaskSpec, seed: int, reads_model: bool) -> Task:
+    def open(self, spec: TaskSpec, seed: int, reads_model: bool) -> ControlTask:
         model = self.model(spec)
         oracle_of(model)
-        return Task(spec, model, seed, reads_model)
+        task = ControlTask(spec, model, seed, reads_model)
+        if "objective" in spec.options:
+            task.objective = _objective_of(spec, model)
+            evaluate(model, "random", objective=task.objective)
+        return task
 
-    def score(self, task: Task, answer: Any) -> Score:
-        return score_policy(task, answer)
+    def score(self, task: ControlTask, answer: Any) -> Score:
+        if task.objective is None:
+            return score_policy(task, answer)
+        # A rare tail needs more episodes than usual, which `evaluate` knows.
+        episodes = task._spec.options.get("episodes")
+        return Score("regret", _figures(task, answer, episodes=episodes, objective=task.objective))
 
-    def checkpoint_loss(self, task: Task, answer: Any) -> float:
+    def checkpoint_loss(self, task: ControlTask, answer: Any) -> float:
+        if task.objective is not None:
+            return super().checkpoint_loss(task, answer)
         model, oracle = task._model, oracle_of(task._model)
         episodes = episodes_within(model, _CHECKPOINT_STEPS)
         value, _, _ = estimate_value(oracle, as_policy(answer, model), episodes, scoring_seed(task))
         return oracle.start_value - value
+
+    def summarise(self, runs: list[dict[str, float]]) -> dict[str, float]:
+        parts = [name for name in ("expected_return", "cost", "violation") if name in runs[0]]
+        return {name: fmean(run[name] for run in runs) for name in parts}
 
 
 def score_policy(task: Task, answer: Any) -> Score:
     """A policy's regret on the task's model."""
     model = task._model
     episodes = task._spec.options.get("episodes") or episodes_within(model, _SCORING_STEPS)
-    report = evaluate(model, answer, scoring_seed(task), episodes=episodes)
-    figures = {name: getattr(report, name) for name in ("regret", "digits", "value", "stderr")}
+    figures = _figures(task, answer, episodes=episodes)
     # One seed's picture is all that the report draws.
     drawn = compare_on_slice(oracle_of(model), as_policy(answer, model)) if task.seed == 0 else None
-    return Score("regret", figures | report.measures, policy_slice=drawn)
+    return Score("regret", figures, policy_slice=drawn)
+
+
+def _figures(task: Task, answer: Any, **settings: Any) -> dict[str, float]:
+    report = evaluate(task._model, answer, scoring_seed(task), **settings)
+    figures = {name: getattr(report, name) for name in ("regret", "digits", "value", "stderr")}
+    return figures | report.measures
+
+
+def _objective_of(spec: TaskSpec, model: Model) -> Objective:
+    objective = as_objective(spec.options["objective"])
+    if isinstance(objective, Constrained):
+        return replace(objective, budget=objective.budget_for(model))
+    return objective
 
 
 TRACK = ControlTrack()

@@ -1,0 +1,100 @@
+"""Rebuild docs/leaderboard.md and its figures from the published runs.
+
+    python scripts/leaderboard.py
+
+The runs themselves come from `econ-gym run --suite NAME --out baselines/results/NAME`.
+"""
+
+import shutil
+from pathlib import Path
+
+from econ_gym.benchmark.leaderboard import Leaderboard
+from econ_gym.benchmark.report import figures, tables
+from econ_gym.benchmark.report.formats import Table, as_markdown, figure
+from econ_gym.benchmark.results import FILE_NAME, Result, read_results
+from econ_gym.benchmark.runner import plan
+from econ_gym.benchmark.suite import load_suite
+
+ROOT = Path(__file__).parents[1]
+RESULTS, DOCS = ROOT / "baselines" / "results", ROOT / "docs"
+SUITES = ("control", "scale", "games", "online", "logged")
+_GENERATED = "<!-- Written by scripts/leaderboard.py from baselines/results. -->"
+_INTRODUCTION = """\
+Each agent ran each of its tasks on ten seeds, with the same budget as the others there.
+[Digits](scoring.md#the-report) say how much of a naive answer's loss is left: 0 is all of it, 2 a
+hundredth, and 6 the cap. [The method](agents.md#reports) is that of `econ-gym report`, and
+`econ-gym run my_agent.py:train --suite control` puts your own agent in these tables. For learning
+curves and pictures of the policies, run `econ-gym report baselines/results --out runs/published`."""
+
+
+def pages() -> dict[str, str]:
+    """The text of each file, by its path under docs/."""
+    files, sections, runs = {}, [], {}
+    for suite in SUITES:
+        if (RESULTS / suite / FILE_NAME).exists():
+            runs[suite] = read_results(RESULTS / suite)
+            board = Leaderboard(runs[suite])
+            sections += [f"## {suite.capitalize()}\n", *_section(suite, board, files)]
+            shown = (as_markdown(table) for table in tables.all_tables(board))
+            files[f"leaderboard/{suite}.md"] = "\n".join(
+                [f"{_GENERATED}\n\n# The {suite} suite\n", *shown]
+            )
+    head = [f"{_GENERATED}\n\n# Leaderboard\n\n{_INTRODUCTION}\n", as_markdown(_extent(runs))]
+    return files | {"leaderboard.md": "\n".join(head + sections)}
+
+
+def _extent(runs: dict[str, list[Result]]) -> Table:
+    """Says how much of each suite is there, so that a part is never taken for the whole."""
+    rows = []
+    for suite in SUITES:
+        own = runs.get(suite, [])
+        missing = {job.key for job in plan(load_suite(suite))} - {result.key for result in own}
+        counts = [sum(result.status == status for result in own) for status in ("ok", "failed")]
+        hours = sum(result.seconds for result in own) / 3600
+        rows.append([suite, *(f"{n:,}" for n in (*counts, len(missing))), f"{hours:.2f}"])
+    columns = ["suite", "scored runs", "failed", "not yet run", "hours of training"]
+    return Table("", columns, rows, numeric=(1, 2, 3, 4))
+
+
+def _section(suite: str, board: Leaderboard, files: dict[str, str]) -> list[str]:
+    (track,) = board.tracks
+    blocks = [f"[All tables of the {suite} suite](leaderboard/{suite}.md).\n"]
+    # Elsewhere most agents are made for one or two tasks, so a ranking over all says little.
+    rankings = tables.rankings_shown(board, track)[:3] if track == "control" else []
+    for number, ranking in enumerate(rankings):
+        blocks.append(as_markdown(tables.ranking_table(board, ranking), level=3))
+        charts = {
+            "ranking": figures.ranking_chart(ranking),
+            "profiles": figures.profile_chart(board, ranking),
+        }
+        paths = {name: f"leaderboard/{suite}-{name}-{number}.svg" for name in charts}
+        files |= {paths[name]: figures.as_svg(chart) for name, chart in charts.items()}
+        blocks.append(" ".join(f"![{name}]({path})" for name, path in paths.items()) + "\n")
+    return [*blocks, as_markdown(_leaders(board, track), level=3)]
+
+
+def _leaders(board: Leaderboard, track: str) -> Table:
+    references = ("random", "best-constant", "incumbent")
+    marks = references[1:] if track == "control" else ()
+    rows = []
+    for task in board.tasks_of(track):
+        cells = {cell.agent: cell for cell in board.cells_of(task)}
+        best = next((c for agent, c in cells.items() if agent not in references), None)
+        if best is not None:
+            digits = [f"{cells[a].digits.mean():.2f}" if a in cells else "" for a in marks]
+            loss = f"{best.metric} {figure(best.loss[0], 3)}"
+            rows.append([task, best.agent, loss, f"{best.digits.mean():.2f}", *digits])
+    columns = ["task", "leader", "its loss", "its digits", *(f"{agent} digits" for agent in marks)]
+    return Table("The leading learner on each task", columns, rows, tuple(range(3, len(columns))))
+
+
+def main() -> None:
+    files = pages()
+    shutil.rmtree(DOCS / "leaderboard", ignore_errors=True)
+    (DOCS / "leaderboard").mkdir()
+    for path, text in files.items():
+        (DOCS / path).write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
