@@ -11,28 +11,25 @@ from pathlib import Path
 from econ_gym.benchmark.leaderboard import Leaderboard
 from econ_gym.benchmark.report import figures, tables
 from econ_gym.benchmark.report.formats import Table, as_markdown, figure
-from econ_gym.benchmark.results import FILE_NAME, Result, read_results
-from econ_gym.benchmark.runner import plan
-from econ_gym.benchmark.suite import load_suite
+from econ_gym.benchmark.results import Result
+from rerun import SUITES, planned, published
 
-ROOT = Path(__file__).parents[1]
-RESULTS, DOCS = ROOT / "baselines" / "results", ROOT / "docs"
-SUITES = ("control", "scale", "games", "online", "logged")
+DOCS = Path(__file__).parents[1] / "docs"
 _GENERATED = "<!-- Written by scripts/leaderboard.py from baselines/results. -->"
 _INTRODUCTION = """\
-Each agent ran each of its tasks on ten seeds, with the same budget as the others there.
+Each agent ran each of its tasks on ten seeds or more, with the same budget as the others there.
 [Digits](scoring.md#the-report) say how much of a naive answer's loss is left: 0 is all of it, 2 a
 hundredth, and 6 the cap. [The method](agents.md#reports) is that of `econ-gym report`, and
 `econ-gym run my_agent.py:train --suite control` puts your own agent in these tables. For learning
-curves and pictures of the policies, run `econ-gym report baselines/results --out runs/published`."""
+curves and the policies' pictures, run `econ-gym report baselines/results --out runs/published`."""
 
 
 def pages() -> dict[str, str]:
     """The text of each file, by its path under docs/."""
     files, sections, runs = {}, [], {}
     for suite in SUITES:
-        if (RESULTS / suite / FILE_NAME).exists():
-            runs[suite] = read_results(RESULTS / suite)
+        runs[suite] = published(suite)
+        if runs[suite]:
             board = Leaderboard(runs[suite])
             sections += [f"## {suite.capitalize()}\n", *_section(suite, board, files)]
             shown = (as_markdown(table) for table in tables.all_tables(board))
@@ -47,8 +44,8 @@ def _extent(runs: dict[str, list[Result]]) -> Table:
     """Says how much of each suite is there, so that a part is never taken for the whole."""
     rows = []
     for suite in SUITES:
-        own = runs.get(suite, [])
-        missing = {job.key for job in plan(load_suite(suite))} - {result.key for result in own}
+        own = runs[suite]
+        missing = {job.key for job in planned(suite)} - {result.key for result in own}
         counts = [sum(result.status == status for result in own) for status in ("ok", "failed")]
         hours = sum(result.seconds for result in own) / 3600
         rows.append([suite, *(f"{n:,}" for n in (*counts, len(missing))), f"{hours:.2f}"])

@@ -2,10 +2,10 @@
 
 import re
 
-import model_pages
 import pytest
 
 import econ_gym
+import model_pages
 
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]\d+)?"
 STALE = "The page is stale: run scripts/model_pages.py."

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import textwrap
 import time
+import tomllib
 
 from typer.testing import CliRunner
 
@@ -50,6 +51,19 @@ def start_command(*arguments, **options):
 def write(path, text):
     path.write_text(textwrap.dedent(text), encoding="utf-8")
     return path
+
+
+def install_package(folder, pyproject, monkeypatch):
+    """Make the modules in a folder an installed package, with what pip would record of it."""
+    project = tomllib.loads(pyproject)["project"]
+    name, version = project["name"], project["version"]
+    record = folder / f"{name.replace('-', '_')}-{version}.dist-info"
+    record.mkdir()
+    write(record / "METADATA", f"Name: {name}\nVersion: {version}\n")
+    ((group, entries),) = project["entry-points"].items()
+    lines = [f"[{group}]", *(f"{key} = {value}" for key, value in entries.items())]
+    write(record / "entry_points.txt", "\n".join(lines))
+    monkeypatch.syspath_prepend(folder)
 
 
 def wait_for(condition, seconds=120):

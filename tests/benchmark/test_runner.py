@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from econ_gym.benchmark.results import open_results, read_results
-from tests.benchmark.helpers import ENGINE, command, start_command, wait_for, write
+from tests.benchmark.helpers import ENGINE, command, install_package, start_command, wait_for, write
 from tests.test_docs import file_in
 
 TROUBLE = """
@@ -169,12 +169,7 @@ def test_the_manuals_agent_runs_from_a_file_a_suite_and_a_package(tmp_path, monk
     monkeypatch.chdir(tmp_path)
     for name in ("my_agent.py", "my_suite.toml"):
         write(tmp_path / name, file_in("agents.md", name))
-    installed = tmp_path / "my_agents-1.0.dist-info"
-    installed.mkdir()
-    write(installed / "METADATA", "Name: my-agents\nVersion: 1.0\n")
-    entry_point = file_in("agents.md", "pyproject.toml").splitlines()[-1].replace('"', "")
-    write(installed / "entry_points.txt", f"[econ_gym.agents]\n{entry_point}\n")
-    monkeypatch.syspath_prepend(tmp_path)
+    install_package(tmp_path, file_in("agents.md", "pyproject.toml"), monkeypatch)
     brief = "--suite", "my_suite.toml", "--seeds", 1, "--budget", 1000, "--out", "out"
     assert command("run", *brief).exit_code == 0
     assert command("run", "my-a2c", *brief).exit_code == 0

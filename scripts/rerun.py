@@ -1,0 +1,68 @@
+"""Run a random sample of the published runs again, and compare their scores with the stored ones.
+
+    python scripts/rerun.py [--runs N] [--seed SEED] [SUITE ...]
+
+The exit status is 1 if any differs. Neural agents repeat only on the same kind of processor.
+"""
+
+import argparse
+import random
+import sys
+import tempfile
+from collections.abc import Sequence
+
+import numpy as np
+
+from econ_baselines import RESULTS
+from econ_gym.benchmark import runner
+from econ_gym.benchmark.job import Job
+from econ_gym.benchmark.results import FILE_NAME, Result, read_results
+from econ_gym.benchmark.suite import load_suite
+
+SUITES = ("control", "scale", "games", "online", "logged")
+
+
+def planned(suite: str) -> list[Job]:
+    """The runs that make up a suite's published results, its reference agents' among them."""
+    loaded = load_suite(suite)
+    return runner.plan(loaded, with_references=[entry.spec.name for entry in loaded.entries])
+
+
+def published(suite: str) -> list[Result]:
+    """Those that are stored."""
+    return read_results(RESULTS / suite) if (RESULTS / suite / FILE_NAME).exists() else []
+
+
+def is_same(stored: Result, fresh: Result) -> bool:
+    """Whether two runs have the same scores, up to round-off."""
+    if (stored.status, stored.figures.keys()) != (fresh.status, fresh.figures.keys()):
+        return False
+    old, new = ([run.figures[name] for name in stored.figures] for run in (stored, fresh))
+    return np.allclose(old, new, rtol=1e-6, atol=1e-9, equal_nan=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description="Run published runs again.")
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(SUITES))
+    parser.add_argument("--runs", type=int, default=5, help="from each suite")
+    parser.add_argument("--seed", type=int, default=0, help="of the sample")
+    options = parser.parse_args(arguments)
+    if unknown := set(options.suites) - set(SUITES):
+        parser.error(f"there is no suite {unknown.pop()!r}; choose from {', '.join(SUITES)}")
+    n_different = 0
+    for suite in options.suites or SUITES:
+        stored = {result.key: result for result in published(suite) if result.status == "ok"}
+        jobs = [job for job in planned(suite) if job.key in stored]
+        sample = random.Random(options.seed).sample(jobs, min(options.runs, len(jobs)))
+        with tempfile.TemporaryDirectory() as folder:
+            for fresh in runner.run(sample, folder, n_processes=2):
+                old = stored[fresh.key]
+                verdict = "same" if is_same(old, fresh) else "DIFFERENT"
+                n_different += verdict != "same"
+                losses = [run.figures.get(old.metric, np.nan) for run in (old, fresh)]
+                print(f"{verdict:<9} {suite}, {fresh.key}: {losses[0]:.8g} and {losses[1]:.8g}")
+    return 1 if n_different else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
