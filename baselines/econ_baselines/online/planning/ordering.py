@@ -16,7 +16,7 @@ _SAFETY_FACTOR = 1.645
 
 
 @econ_gym.agent(tracks="online", reads_model=True, told=LAYOUT)
-def local_base_stock(task: OnlineTask) -> None:
+def fitted_local_base_stock(task: OnlineTask) -> None:
     """Each stage covers the orders that reach it, by their mean and spread, and sees no others."""
     require(task, "SupplyChain-v0")
     chain, periods = task.model, task.model.lead_time + 1
