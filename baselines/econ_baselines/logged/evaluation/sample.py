@@ -3,12 +3,14 @@
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from econ_baselines.logged.refusals import complete_rows
 from econ_gym.core import Array, PolicyError
 from econ_gym.logs import Estimate, FrameError, Panel, UndefinedError, check_frame
 
@@ -56,8 +58,11 @@ class Sample:
         self.horizon = horizon
         self.panel = panel if horizon is None else _cut(panel, horizon)
         self.target = self.target_at(self.panel.states)
-        #: The rows that show what follows them, if anything does.
-        self.is_complete = self.panel.has_next | self.panel.terminated
+
+    @cached_property
+    def is_complete(self) -> Array:
+        """The rows that show what follows them, if anything does."""
+        return complete_rows(self.panel)
 
     def target_at(self, states: Array) -> Array:
         """The policy's probabilities, checked."""

@@ -12,6 +12,7 @@ import pandas as pd
 from econ_baselines.logged.bases import Polynomials, number_rows
 from econ_baselines.logged.offline.policies import GreedyPolicy
 from econ_baselines.logged.offline.reading import States, read_transitions
+from econ_baselines.logged.refusals import complete_rows
 from econ_gym import PolicyError
 from econ_gym.core import Array
 from econ_gym.logs import Panel
@@ -45,7 +46,7 @@ def pessimistic_value_iteration(
     own, following = panel.states[:, ~is_period], panel.next_states[:, ~is_period]
     basis = _basis(own, len(panel) / panel.n_actions / np.unique(periods).size, degree)
     features, next_features = basis(own), basis(following)
-    usable = panel.has_next | panel.terminated
+    usable = complete_rows(panel)
     stages: dict[float, _Stage] = {}
     if not is_period.any():
         stages[0] = _iterate(panel, usable, features, next_features, discount, penalty)

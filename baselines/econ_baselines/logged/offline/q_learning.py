@@ -15,6 +15,7 @@ from econ_baselines.logged.networks import descend, perceptron, predict, seeded,
 from econ_baselines.logged.offline.imitation import fit_choices
 from econ_baselines.logged.offline.policies import GreedyPolicy
 from econ_baselines.logged.offline.reading import States, read_transitions, require_share
+from econ_baselines.logged.refusals import complete_rows
 from econ_gym.core import Array
 from econ_gym.logs import Panel
 
@@ -165,7 +166,7 @@ class _Learner:
         extra_loss: Callable[[Tensor, Tensor, Tensor], Tensor] | None = None,
     ) -> GreedyPolicy:
         panel = self._panel
-        usable = torch.tensor(np.flatnonzero(panel.has_next | panel.terminated))
+        usable = torch.tensor(np.flatnonzero(complete_rows(panel)))
         rewards, weights = tensor(panel.reward / self._unit), tensor(~panel.terminated)
         targets = rewards
 

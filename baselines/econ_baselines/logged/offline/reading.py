@@ -40,8 +40,8 @@ def read_transitions(
         panel = dataclasses.replace(panel, terminated=panel.is_last)
     if discount == 1 and not panel.terminated.any():
         raise FrameError("With a discount of 1, the column 'terminated' must end some episode.")
-    if not (panel.has_next | panel.terminated).any():
-        raise FrameError("No row has a next state, and the column 'terminated' ends no episode.")
+    if not (panel.has_next.any() or panel.terminated.all()):
+        raise FrameError("No row has a next state, and the column 'terminated' does not end all.")
     return panel
 
 

@@ -94,6 +94,8 @@ def _is_representable(features: Array, pairs: list[tuple[int, ...]]) -> bool:
 
 
 def _checked_features(features: ArrayLike | pd.DataFrame, most: int) -> Array:
+    if isinstance(features, pd.DataFrame) and set(features.index) == set(range(len(features))):
+        features = features.sort_index()
     table = np.asarray(features, dtype=float)
     if table.ndim != 2 or not (2 <= len(table) <= most and table.size and np.isfinite(table).all()):
         raise ValueError(

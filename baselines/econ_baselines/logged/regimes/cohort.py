@@ -26,10 +26,8 @@ class Cohort:
         n_actions: int | None = None,
         markov: bool = False,
     ) -> None:
-        self.action_names, seen = (
-            listed(actions),
-            [listed(names) for names in listed_stages(states)],
-        )
+        self.action_names = listed(actions)
+        seen = [[states]] if isinstance(states, str) else [listed(names) for names in states]
         if not 0 < len(seen) == len(self.action_names):
             raise ValueError(
                 f"states and actions need one entry for each stage; got {len(seen)} and "
@@ -65,11 +63,6 @@ class Cohort:
             raise UndefinedError(f"{self.n_people} people cannot fill {n_folds} folds")
         drawn = np.random.default_rng(seed).permutation(self.n_people) % n_folds
         return [drawn == fold for fold in range(n_folds)]
-
-
-def listed_stages(states: Stages) -> Stages:
-    """One column's name stands for a single stage."""
-    return [states] if isinstance(states, str) else states
 
 
 def read_people(
