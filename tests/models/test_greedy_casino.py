@@ -4,6 +4,7 @@ import pytest
 import econ_gym
 from econ_gym.core import ConstantPolicy
 from econ_gym.oracles.finite import EnumeratedOracle
+from tests.benchmark.helpers import figures_of
 from tests.models.helpers import model_of, step
 
 ID = "GreedyCasino-v0"
@@ -47,15 +48,45 @@ def test_uneven_odds():
     assert blind.start_value == pytest.approx(1.9375 * (0.2 * 0.2 + 0.8 * 0.6))
 
 
-@pytest.mark.parametrize("keywords", VARIANTS)
-def test_the_two_logs_together_identify_the_odds_of_defiance(keywords):
-    followed, trial = (
-        econ_gym.collect(ID, name, episodes=20_000, **keywords).frame
-        for name in ("observational", "randomised")
-    )
-    assert list(followed) == list(trial) == ["action", "reward"]
-    for machine, truth in enumerate(econ_gym.oracle(ID, **keywords).defiant_win_rates):
+def defiant_win_rates(followed, trial):
+    rates = {}
+    for machine in (0, 1):
         wanted = followed["action"] == machine
         wins = trial["reward"][trial["action"] == machine].mean()
-        rate = (wins - (wanted * followed["reward"]).mean()) / (1 - wanted.mean())
-        assert rate == pytest.approx(truth, abs=0.04)
+        owed = (wanted * followed["reward"]).mean()
+        rates[f"defiant_win_rate_{machine}"] = (wins - owed) / (1 - wanted.mean())
+    return rates
+
+
+@pytest.mark.parametrize("keywords", VARIANTS)
+def test_the_two_logs_together_identify_the_odds_of_defiance(keywords):
+    truth = {"defiant_win_rate_0": 0.3, "defiant_win_rate_1": 0.2}
+    assert model_of(ID, **keywords).log_design().parameters == truth
+    assert econ_gym.oracle(ID, **keywords).defiant_win_rates == (0.3, 0.2)
+    followed, trial, both = (
+        econ_gym.collect(ID, name, episodes=20_000, **keywords).frame
+        for name in ("observational", "randomised", "both")
+    )
+    assert list(followed) == list(trial) == ["action", "reward"]
+    assert defiant_win_rates(followed, trial) == pytest.approx(truth, abs=0.04)
+    assert list(both) == ["rule", "action", "reward"]
+    parts = both[both["rule"] == 0], both[both["rule"] == 1]
+    assert defiant_win_rates(*parts) == pytest.approx(truth, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("name", "share_followed"), [("observational", 1), ("randomised", 0.5), ("both", 0.75)]
+)
+def test_no_log_records_the_intent_unless_it_is_revealed(name, share_followed):
+    assert not {"intent", "next_intent"} & set(econ_gym.collect(ID, name, 1).transitions)
+    frame = econ_gym.collect(ID, name, 2000, reveal="intent", **UNEVEN).frame
+    assert (frame["action"] == frame["intent"]).mean() == pytest.approx(share_followed, abs=0.02)
+
+
+def test_the_odds_of_defiance_are_a_task_for_estimators():
+    def train(task):
+        parts = (part for _, part in task.log.frame.groupby("rule"))
+        return defiant_win_rates(*parts)
+
+    options = {"policy": "both", "estimand": "parameters", "max_episode_steps": 1}
+    assert figures_of(train, ID, track="logged", budget=20_000, options=options)["error"] < 0.03

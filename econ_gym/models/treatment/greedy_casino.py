@@ -1,7 +1,8 @@
 """GreedyCasino-v0."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from econ_gym.core import (
     Xp,
     parameter,
 )
-from econ_gym.core.log_design import LogDesign, LoggingPolicy, either
+from econ_gym.core.log_design import InformedRule, LogDesign, LoggingPolicy, either
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,10 @@ class GreedyCasino(Model):
     Timing: Each round the gambler feels an intent to play machine 0 or 1, plays either, and wins 1
     or nothing. Intents are independent from round to round. With `show_intent=False` the intent
     still sets the odds, but its place in the observation always holds 0. The "observational" log
-    follows the intent, and the "randomised" log tosses a coin.
+    follows the intent, and the "randomised" log tosses a coin. In the log "both" each episode is
+    one or the other with equal chance, and `rule` is 1 in the randomised ones. No log records the
+    intent. Only the two kinds together identify each machine's win rate when the intent is the
+    other one.
 
     Source: Bareinboim, Forney and Pearl (2015), as set up in Rawat (2026).
 
@@ -86,12 +90,19 @@ class GreedyCasino(Model):
         return {"follow-intent": Rule(self, _shown_intent)} if self.show_intent else {}
 
     def log_design(self) -> LogDesign:
+        coin, odds = RandomPolicy(self.dynamics.action), self.win_probabilities
+
+        def logger(*rules: Policy | InformedRule) -> Callable[[], Policy]:
+            return lambda: LoggingPolicy(*rules, hidden=("intent",))
+
         return LogDesign(
             policies={
-                "observational": partial(LoggingPolicy, _follows_intent),
-                "randomised": partial(RandomPolicy, self.dynamics.action),
+                "observational": logger(_follows_intent),
+                "randomised": logger(coin),
+                "both": logger(_follows_intent, coin),
             },
             layout=_by_round,
+            parameters={f"defiant_win_rate_{k}": odds[1 - k][k] for k in (0, 1)},
         )
 
     def make_oracle(self) -> Oracle:
@@ -116,4 +127,4 @@ def _follows_intent(state: Values, shock: Values) -> Array:
 
 
 def _by_round(transitions: Any) -> Any:
-    return transitions.filter(["action", "reward"])
+    return transitions.filter(["rule", "intent", "action", "reward"])
