@@ -151,7 +151,9 @@ def test_the_report_draws_regret_over_time_with_an_interval():
     assert band[band[:, 0] == 250, 1].min() < mean < band[:, 1].max()
 
 
-def test_the_suite_names_installed_agents_on_the_five_bandits():
+def test_the_suite_names_installed_agents_on_the_bandits_and_the_planning_models():
     envs = {job.entry.spec.env.removesuffix("-v0") for job in plan(load_suite("online"))}
-    assert envs >= {"SegmentPricing", "PostedPrice", "ContextualPricing", "ParallelBandit"}
-    assert "GreedyCasino" in envs
+    assert envs == {
+        *("SegmentPricing", "PostedPrice", "ContextualPricing", "ParallelBandit", "GreedyCasino"),
+        *("Cobweb", "Fishery", "SupplyChain", "BlockingMaze"),
+    }
