@@ -43,7 +43,7 @@ def fictitious_play(task: Any) -> Array:
 
 
 @econ_gym.agent(tracks="games", reads_model=True)
-def mirror_descent(task: Any, step_size: float = 100.0) -> Array:
+def mirror_descent(task: Any, step_size: float = 1000.0) -> Array:
     """Online mirror descent (Perolat et al., 2022): play the softmax of the sum of all past
     policies' action values. Steps are in units of how much these differ under uniform play.
     """
