@@ -135,4 +135,4 @@ def _ascend(
             demand = market.demand.coefficients[rng.integers(_MEMBERS, size=n_draws)].T
             costs = market.costs.coefficients
             rollouts = Rollouts(starts, demand, costs, task.discount, max_quantity)
-            rule += step_size * gradient(rule, rollouts)
+            rule[:] += step_size * gradient(rule, rollouts)
