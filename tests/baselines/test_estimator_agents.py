@@ -1,4 +1,4 @@
-"""The structural, policy-evaluation and offline-control agents, through the logged track."""
+"""The agents of the logged track, run as the benchmark runs them."""
 
 import pytest
 
@@ -62,3 +62,76 @@ def test_offline_agents_decline_what_they_cannot_learn(agent):
     assert run(agent, "HomeVisits-v0", 5, estimand="value").status == "declined"
     assert run(agent, "LinearQuadratic-v0", 5).status == "declined"
     assert run(agent, "BusEngine-v0", 5).status == "declined"
+
+
+def test_each_agent_for_confounded_logs_reads_its_own_columns():
+    task = ("RetailFunnel-v0", 8000, {"instrument_strength": 0.4, "n_stages": 4})
+    errors = {a: run(a, *task, estimand="value").figures["error"] for a in family("confounding")}
+    assert errors.pop("naive-transitions") > 0.25
+    assert max(errors.values()) < 0.1
+    assert run("back-door", *task, estimand="value", hide=["market"]).status == "declined"
+
+
+@pytest.mark.parametrize("agent", ["g-computation", "regime-q-learning", "regime-neural-q"])
+def test_regime_agents_beat_visiting_everyone(agent):
+    # That has a regret of 0.207.
+    assert run(agent, "HomeVisitsTwoStage-v0", 1000).figures["regret"] < 0.07
+
+
+def test_the_regression_on_the_count_of_visits_chooses_never():
+    result = run("count-regression", "HomeVisitsTwoStage-v0", 1000)
+    assert result.figures["regret"] == pytest.approx(3.582 - 2.91)
+
+
+def test_g_computation_reads_continuous_states():
+    task = ("HomeVisitsTwoStage-v0", 4000, {"variant": "continuous", "outcome_weights": [1, 0, 1]})
+    assert run("g-computation", *task).figures["regret"] < 0.04
+    assert run("regime-q-learning", *task).status == "declined"
+
+
+def test_agents_estimate_the_effects_of_visits():
+    keywords = {"n_features": 3, "n_active": 2, "treatment_effects": [-0.4, 0.8]}
+    task = ("HomeVisitsEffects-v0", 4000, keywords)
+    for agent, low, high in [
+        ("dynamic-dml", 0, 0.08),
+        ("marginal-structural-model", 0, 0.2),
+        ("baseline-regression", 0.5, 0.8),
+    ]:
+        assert low < run(agent, *task, estimand="parameters").figures["error"] < high
+
+
+@pytest.mark.parametrize("agent", ["backward-aipw", "backward-plug-in", "backward-weighting"])
+def test_agents_find_the_cutoffs(agent):
+    # Cutoffs of 0 have a regret of 0.06.
+    assert run(agent, "HomeVisitsThreshold-v0", 20_000, estimand="cutoffs").figures["regret"] < 0.02
+
+
+@pytest.mark.parametrize(
+    ("agent", "published", "within"),
+    [
+        ("bradley-terry", 74.13, 0.02),
+        ("neural-bradley-terry", 73.99, 0.3),
+        ("dpo", 70.60, 1),
+        ("wage-only-bradley-terry", 67.55, 1),
+    ],
+)
+def test_preference_agents_earn_the_surveys_values(agent, published, within):
+    result = run(agent, "JobSearch-v0", 500, preferences={"shared_start": True})
+    assert 74.129038 - result.figures["regret"] == pytest.approx(published, abs=within)
+
+
+def test_bradley_terry_is_told_all_but_the_wages_weight():
+    keywords = {"wage_weight": 0.85, "layoff_probability": 0.2, "discount": 0.9, "benefit_wage": 50}
+    result = run("bradley-terry", "JobSearch-v0", 1000, keywords, preferences={})
+    assert result.figures["regret"] < 0.005
+    assert run("dpo", "JobSearch-v0", 20, preferences={}).status == "declined"
+
+
+def test_only_copeland_keeps_the_pair_on_which_all_voters_agree():
+    assert run("bradley-terry-ranking", "preference-aggregation", 2000).figures["pareto_violation"]
+    assert run("leximax-copeland", "preference-aggregation", 2000).figures["reversed_share"] == 0
+
+
+@pytest.mark.parametrize("agent", family("confounding") + family("regimes") + family("preferences"))
+def test_the_other_agents_decline_a_task_of_another_kind(agent):
+    assert run(agent, "HomeVisits-v0", 5).status == "declined"

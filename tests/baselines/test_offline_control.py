@@ -57,6 +57,19 @@ def test_cloning_plays_the_loggers_likeliest_price():
     assert econ_gym.evaluate("PerishablePricing-v0", policy).value == pytest.approx(186.28, abs=0.5)
 
 
+@pytest.mark.parametrize(
+    "learner",
+    [partial(fitted_q_iteration, steps=400), partial(pessimistic_value_iteration, penalty=0)],
+)
+def test_a_termination_where_the_records_stop_is_left_out(learner):
+    # Half of the episodes terminate in each period, and the records stop after the second.
+    rows = [(0, 0, 1), (1, 0, 1), (2, 0, 0), (2, 1, 1), (3, 0, 0), (3, 1, 0)]
+    rows = [(4 * copy + episode, *rest) for copy in range(10) for episode, *rest in rows]
+    frame = pd.DataFrame(rows, columns=["episode", "period", "terminated"])
+    policy = learner(frame.assign(state=0, action=0, reward=1), states="state", discount=1)
+    assert policy.scores([0])[0, 0] == pytest.approx(2, abs=0.1)
+
+
 def test_fitted_q_iteration_finds_the_optimal_q():
     policy = fitted_q_iteration(engines(), **ENGINE, hidden=(16,), steps=2400)
     assert policy.scores([0, 1]) == pytest.approx(OPTIMAL_Q, abs=0.15)

@@ -17,6 +17,7 @@ from econ_baselines.logged.evaluation import (
     weighted_importance_sampling,
 )
 from econ_gym.logs import FrameError
+from tests.baselines.estimates import either, is_near, with_value
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::econ_baselines.logged.evaluation.weighting.OverlapWarning"
@@ -30,10 +31,6 @@ VISITS = {"states": ["period", "status"], "discount": 1}
 ENGINE = {"states": "mileage", "discount": 0.9}
 #: Of `visit_the_needy` over four periods.
 VISITS_VALUE = 1.392878
-
-
-def either(chance):
-    return np.column_stack([1 - chance, chance])
 
 
 def visit_the_needy(states):
@@ -52,10 +49,6 @@ def visits(episodes):
 @cache
 def engines(episodes, periods):
     return econ_gym.collect("EngineReplacement-v0", None, episodes, max_episode_steps=periods).frame
-
-
-def is_near(estimate, truth, within):
-    return abs(float(estimate) - truth) < 3 * estimate.stderr < within
 
 
 def test_weights_by_hand():
@@ -153,6 +146,19 @@ def test_only_fitted_values_see_past_a_truncation():
     )
 
 
+def test_terminations_where_the_records_stop_are_not_overcounted():
+    keywords = {"max_episode_steps": 6, "confounding": 0}
+    frame = econ_gym.collect("RetailFunnel-v0", None, 5000, **keywords).frame
+    frame = frame[["episode", "period", "stage", "action", "reward", "terminated"]]
+
+    def run(data):
+        return direct_method(data, lambda s: either(1 + 0 * s[:, 0]), states="stage", discount=0.9)
+
+    assert is_near(run(frame), -4.853783, 0.08)
+    with pytest.warns(UserWarning, match="cut off at differing periods"):
+        run(frame[frame["period"] <= 4 + frame["episode"] % 2])
+
+
 def test_a_polynomial_that_spans_the_states_is_the_table():
     table = fitted_q_evaluation(engines(4000, 6), replace_when_high, **ENGINE)
     line = fitted_q_evaluation(engines(4000, 6), replace_when_high, **ENGINE, degree=1)
@@ -219,18 +225,14 @@ def test_the_order_of_rows_and_the_names_of_columns_do_not_matter(estimator):
 @pytest.mark.parametrize("estimator", ALL)
 def test_bad_input_is_refused(estimator):
     frame = visits(100)
-
-    def with_row_6(name, value):
-        return frame.assign(**{name: frame[name].mask(frame.index == 6, value)})
-
     broken = [
         (frame.drop(columns="reward"), "no column 'reward'"),
         (frame.drop(index=5), "'period', row 6: .* gap"),
-        (with_row_6("action", 2), "'action', row 6: 2 is an unknown action"),
-        (with_row_6("reward", np.nan), "'reward', row 6"),
+        (with_value(frame, "action", 6, 2), "'action', row 6: 2 is an unknown action"),
+        (with_value(frame, "reward", 6, np.nan), "'reward', row 6"),
     ]
     if estimator in WEIGHING:
-        broken.append((with_row_6("propensity", 0), "'propensity', row 6"))
+        broken.append((with_value(frame, "propensity", 6, 0), "'propensity', row 6"))
     for data, message in broken:
         with pytest.raises(FrameError, match=message):
             estimator(data, visit_the_needy, **VISITS)

@@ -19,6 +19,7 @@ from econ_baselines.logged.structural import (
     td_ccp,
 )
 from econ_gym.logs import FrameError
+from tests.baselines.estimates import stderrs, values
 
 RUSTS_PANEL = Path(__file__).parents[3] / "shared" / "data" / "rust_group4.csv"
 INCREMENTS = (0, 0.4, 0.4, 0.2)
@@ -31,14 +32,6 @@ needs_rusts_panel = pytest.mark.skipif(not RUSTS_PANEL.exists(), reason="Rust's 
 def buses(n_components=1, episodes=500):
     keywords = {"max_episode_steps": 100, "n_components": n_components}
     return econ_gym.collect("BusEngine-v0", episodes=episodes, **keywords).transitions
-
-
-def values(found):
-    return np.array([float(estimate) for estimate in found.values()])
-
-
-def stderrs(found):
-    return np.array([estimate.stderr for estimate in found.values()])
 
 
 def on_rusts_panel(estimator, discount):
