@@ -29,10 +29,12 @@ from econ_gym.envs.return_so_far import ReturnSoFar, VectorReturnSoFar
 if TYPE_CHECKING:
     from econ_gym.benchmark.agents import NotApplicableError, agent
     from econ_gym.benchmark.budget import BudgetError
+    from econ_gym.benchmark.job import make_task
     from econ_gym.benchmark.sb3 import train_sb3 as train_sb3
     from econ_gym.benchmark.task import Task
     from econ_gym.benchmark.tracks.control import ControlTask
     from econ_gym.benchmark.tracks.games import GameTask
+    from econ_gym.benchmark.tracks.logged import LoggedTask
     from econ_gym.benchmark.tracks.online import OnlineTask
     from econ_gym.interop import make_sb3_vec
     from econ_gym.interop.minari import to_minari
@@ -50,27 +52,29 @@ if TYPE_CHECKING:
     from econ_gym.scoring.simulated import simulate
 
 _LOADED_ON_USE = {
-    "BudgetError": "benchmark.budget",
     "NotApplicableError": "benchmark.agents",
-    "Task": "benchmark.task",
     "agent": "benchmark.agents",
+    "BudgetError": "benchmark.budget",
+    "make_task": "benchmark.job",
     "train_sb3": "benchmark.sb3",
-    "Report": "scoring.report",
+    "Task": "benchmark.task",
+    "ControlTask": "benchmark.tracks.control",
+    "GameTask": "benchmark.tracks.games",
+    "LoggedTask": "benchmark.tracks.logged",
+    "OnlineTask": "benchmark.tracks.online",
+    "make_sb3_vec": "interop",
+    "to_minari": "interop.minari",
+    "collect": "logs.collection",
+    "Estimate": "logs.estimates",
+    "Log": "logs.log",
+    "collect_preferences": "logs.preferences",
     "best_constant": "scoring.constant",
     "evaluate": "scoring.evaluation",
-    "make_sb3_vec": "interop",
-    "return_law": "scoring.objectives",
-    "collect": "logs.collection",
-    "collect_preferences": "logs.preferences",
-    "Log": "logs.log",
-    "Estimate": "logs.estimates",
-    "to_minari": "interop.minari",
-    "make_seat": "scoring.profiles",
     "GameReport": "scoring.games",
-    "GameTask": "benchmark.tracks.games",
-    "ControlTask": "benchmark.tracks.control",
-    "OnlineTask": "benchmark.tracks.online",
+    "return_law": "scoring.objectives",
+    "make_seat": "scoring.profiles",
     "RecordRegret": "scoring.regret",
+    "Report": "scoring.report",
     "simulate": "scoring.simulated",
 }
 
@@ -84,6 +88,7 @@ __all__ = [
     "GameReport",
     "GameTask",
     "Log",
+    "LoggedTask",
     "Model",
     "ModelError",
     "NotApplicableError",
@@ -109,6 +114,7 @@ __all__ = [
     "list_envs",
     "make_sb3_vec",
     "make_seat",
+    "make_task",
     "objectives",
     "oracle",
     "register",

@@ -18,7 +18,7 @@ import numpy as np
 from econ_gym.benchmark.agents import Agent, NotApplicableError
 from econ_gym.benchmark.budget import BudgetError
 from econ_gym.benchmark.results import Result
-from econ_gym.benchmark.suite import Entry
+from econ_gym.benchmark.suite import Entry, make_entry
 from econ_gym.benchmark.task import Task
 from econ_gym.benchmark.tracks import Track, track_named
 
@@ -60,6 +60,26 @@ class Job:
             versions={} if status == "declined" else _versions(),
             **outcome,
         )
+
+
+def make_task(
+    env_id: str,
+    *,
+    seed: int = 0,
+    budget: int = 50_000,
+    track: str | None = None,
+    options: dict[str, Any] | None = None,
+    reads_model: bool = False,
+    **keywords: Any,
+) -> Any:
+    """The task that the runner would hand to `train`, for trying an agent in this process."""
+    if not (isinstance(budget, int | np.integer) and budget > 0):
+        raise ValueError(f"budget must be a whole number above 0; got {budget!r}.")
+    if not (isinstance(seed, int | np.integer) and seed >= 0):
+        raise ValueError(f"seed must be a whole number, at least 0; got {seed!r}.")
+    settings = {"env": env_id, "budget": int(budget), "track": track, "options": options or {}}
+    spec = make_entry(settings | {"keywords": keywords}).spec
+    return track_named(spec.track).open(spec, int(seed), reads_model)
 
 
 def run_job(job: Job, on_start: Callable[[], None] | None = None) -> Result:

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from econ_gym.scoring.sb3 import SB3Policy
 
 with needs_extra("baselines"):
     from stable_baselines3.common.callbacks import BaseCallback
+    from stable_baselines3.common.logger import Logger
     from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
     from stable_baselines3.common.running_mean_std import RunningMeanStd
     from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
@@ -65,6 +67,9 @@ def train_sb3(
         raise NotApplicableError(
             f"{algorithm.__name__} cannot act in {task.action_space}."
         ) from None
+    if not (learner.verbose or learner.tensorboard_log):
+        # The default logger leaves an empty temporary folder behind for every run.
+        learner.set_logger(Logger(None, []))
     total = task.steps_left // (n_envs * steps_per_round) * n_envs * steps_per_round
     moments: Any = envs.obs_rms if is_numeric else None
     trained = ScaledPolicy(learner, task.action_space, moments)
@@ -158,16 +163,25 @@ class _Centred(VecNormalize):
 
     def __init__(self, envs: VecEnv, **settings: Any) -> None:
         super().__init__(envs, **settings)
-        self._rewards = RunningMeanStd()
+        self._n_rewards, self._centre, self._mean_square = 0, 0.0, 0.0
 
     def normalize_reward(self, reward: Array) -> Array:
-        return super().normalize_reward(reward - self._rewards.mean)
+        return ((reward - self._centre) / self._scale()).astype(np.float32)
+
+    def unnormalize_reward(self, reward: Array) -> Array:
+        return reward * self._scale() + self._centre
 
     def _update_reward(self, reward: Array) -> None:
-        self._rewards.update(reward)
-        super()._update_reward(reward - self._rewards.mean)
-        for moments in (self._rewards, self.ret_rms):
-            moments.count = min(moments.count, _REWARD_MEMORY)
+        self._n_rewards += reward.size
+        weight = 1 / max(min(self._n_rewards, _REWARD_MEMORY), reward.size)
+        self._centre += weight * float((reward - self._centre).sum())
+        self.returns = self.gamma * self.returns + (reward - self._centre)
+        squares = float(self.returns @ self.returns)
+        self._mean_square += weight * (squares - reward.size * self._mean_square)
+
+    def _scale(self) -> float:
+        # Rewards that have not yet varied give no scale.
+        return math.sqrt(self._mean_square + self.epsilon) if self._mean_square else 1.0
 
 
 class _Checkpoints(BaseCallback):

@@ -205,7 +205,7 @@ def _check_agents(names: list[str]) -> None:
 def _plain(table: dict[str, Any]) -> dict[str, Any]:
     """As it will come back from a result file. TOML has no null, so "None" stands for it."""
     table = {key: None if value == "None" else value for key, value in table.items()}
-    return json.loads(json.dumps(table, default=str))
+    return json.loads(json.dumps(table, default=lambda x: getattr(x, "tolist", x.__str__)()))
 
 
 def _require_distinct_names(entries: list[Entry]) -> None:

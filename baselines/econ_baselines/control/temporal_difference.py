@@ -1,31 +1,138 @@
-"""Tabular temporal-difference control."""
+"""Tabular control by action values. Each learner yields its table after every episode."""
 
-import random
-
-import numpy as np
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import econ_gym
-from econ_baselines.control.tables import NumberedEnv, explore, is_checkpoint, new_table
-from econ_gym import Task
+from econ_baselines.control.schedule import final_policy, restart_after
+from econ_baselines.control.tables import ActionValues, NumberedEnv, Power, StepSize
+from econ_gym import ControlTask
+from econ_gym.core import Array
 
-#: A pair's n-th update has step size n to this power (Even-Dar and Mansour, 2003).
-STEP_SIZE_POWER = -0.6
+STEP_SIZE = Power(0.7)
+LEVEL_RATE = 0.02
+#: A trace is dropped once it has faded to this.
+_FAINTEST_TRACE = 1e-3
+
+
+def learn_q(
+    env: NumberedEnv, *, step_size: StepSize = STEP_SIZE, level_rate: float = LEVEL_RATE
+) -> Iterator[ActionValues]:
+    """The target takes the best next action, whichever is played."""
+    q, discount = ActionValues(env, step_size, level_rate), env.task.discount
+    for episode in env.episodes(q.explore):
+        for state, action, reward, next_state, _, terminated in episode:
+            later = 0.0 if terminated else q.best_value(next_state)
+            q.learn(state, action, reward + discount * later)
+        yield q
+
+
+def learn_double_q(
+    env: NumberedEnv, *, step_size: StepSize = STEP_SIZE, level_rate: float = LEVEL_RATE
+) -> Iterator[ActionValues]:
+    """One of two tables picks the next action and the other values it. Their mean is played."""
+    first, second, mean = (ActionValues(env, step_size, level_rate) for _ in range(3))
+    discount = env.task.discount
+    for episode in env.episodes(mean.explore):
+        for state, action, reward, next_state, _, terminated in episode:
+            own, other = (first, second) if env.rng.random() < 0.5 else (second, first)
+            later = 0.0 if terminated else other.value(next_state, own.best_action(next_state))
+            own.learn(state, action, reward + discount * later)
+            mean.level = other.level = own.level
+            mean.visit(state, action)
+            mean.entries[state][action] = (
+                own.entries[state][action] + other.entries[state][action]
+            ) / 2
+        yield mean
+
+
+def learn_sarsa(
+    env: NumberedEnv,
+    *,
+    trace_decay: float = 0.0,
+    step_size: StepSize = STEP_SIZE,
+    level_rate: float = LEVEL_RATE,
+    initial: Any = 0.0,
+    policy: Callable[[int], int] | None = None,
+) -> Iterator[ActionValues]:
+    """SARSA(lambda) with accumulating traces. Given a `policy`, it is TD(lambda) prediction.
+
+    `initial` is a number, or an array by numbered state and action.
+    """
+    q, discount = ActionValues(env, step_size, level_rate, initial), env.task.discount
+    for episode in env.episodes(policy or q.explore):
+        # For each recent visit, its step size and how far it has faded.
+        traces: list[tuple[list[float], int, float, float]] = []
+        for state, action, reward, next_state, next_action, terminated in episode:
+            later = 0.0 if terminated else q.value(next_state, next_action)
+            error = reward + discount * later - q.value(state, action)
+            q.move_level(error)
+            traces.append((q.entries[state], action, q.visit(state, action), 1.0))
+            for row, column, size, trace in traces:
+                row[column] += size * trace * error
+            traces = [
+                (row, column, size, faded)
+                for row, column, size, trace in traces
+                if (faded := discount * trace_decay * trace) > _FAINTEST_TRACE
+            ]
+        yield q
+
+
+def learn_from_returns(
+    env: NumberedEnv,
+    *,
+    step_size: StepSize = STEP_SIZE,
+    level_rate: float = LEVEL_RATE,
+    policy: Callable[[int], int] | None = None,
+) -> Iterator[ActionValues]:
+    """Every-visit Monte Carlo. Given a `policy`, it predicts that policy's values.
+
+    Where a time limit cuts an episode, the table stands in for the rest of the return.
+    """
+    q, discount = ActionValues(env, step_size, level_rate), env.task.discount
+    for episode in env.episodes(policy or q.explore):
+        steps = list(episode)
+        last = steps[-1]
+        to_come = 0.0 if last.terminated else q.value(last.next_state, last.next_action)
+        for step in reversed(steps):
+            to_come = step.reward + discount * to_come
+            q.learn(step.state, step.action, to_come)
+        yield q
+
+
+def greedy_policy(
+    task: ControlTask, learner: Callable[..., Iterator[ActionValues]], **settings: Any
+) -> Array:
+    """Spend the task's budget on a learner, and act on its table."""
+    env = NumberedEnv(task, restart_after(task))
+    return final_policy(task, learner(env, **settings), ActionValues.greedy)
 
 
 @econ_gym.agent(tracks="control")
-def q_learning(task: Task) -> np.ndarray:
+def q_learning(task: ControlTask) -> Array:
     """Watkins (1989)."""
-    env, rng = NumberedEnv(task), random.Random(task.seed)
-    q_values, visits, discount = new_table(env), new_table(env), task.discount
-    state = env.reset()
-    while task.steps_left:
-        action = explore(q_values[state], env.feasible[state], task, rng)
-        next_state, reward, terminated, truncated = env.step(action)
-        later = 0 if terminated else max(q_values[next_state][a] for a in env.feasible[next_state])
-        visits[state][action] += 1
-        error = reward + discount * later - q_values[state][action]
-        q_values[state][action] += visits[state][action] ** STEP_SIZE_POWER * error
-        state = env.reset() if terminated or truncated else next_state
-        if is_checkpoint(task):
-            task.checkpoint(env.greedy_table(q_values))
-    return env.greedy_table(q_values)
+    return greedy_policy(task, learn_q)
+
+
+@econ_gym.agent(tracks="control")
+def double_q_learning(task: ControlTask) -> Array:
+    """Van Hasselt (2010)."""
+    return greedy_policy(task, learn_double_q)
+
+
+@econ_gym.agent(tracks="control")
+def sarsa(task: ControlTask) -> Array:
+    """Rummery and Niranjan (1994)."""
+    return greedy_policy(task, learn_sarsa)
+
+
+@econ_gym.agent(tracks="control")
+def td_lambda(task: ControlTask) -> Array:
+    """TD(lambda) (Sutton, 1988) on action values."""
+    return greedy_policy(task, learn_sarsa, trace_decay=0.5)
+
+
+@econ_gym.agent(tracks="control")
+def monte_carlo(task: ControlTask) -> Array:
+    """On-policy Monte Carlo control (Sutton and Barto, 2018)."""
+    return greedy_policy(task, learn_from_returns)

@@ -1,0 +1,140 @@
+"""Implicit quantile networks, which learn the law of the return and can act on its lower tail."""
+
+import copy
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from torch import Tensor, nn
+
+import econ_gym
+from econ_baselines.control.experience import Experience, as_rows, best_feasible
+from econ_baselines.control.schedule import exploration_rate, final_policy
+from econ_gym import Context, ControlTask, NotApplicableError, Policy
+from econ_gym.core import Array
+from econ_gym.objectives import CVaR
+
+_N_COSINES = 16
+_WARM_UP_STEPS = 1024
+#: Where the Huber loss turns straight. Much more would learn expectiles, not quantiles.
+_HUBER_EDGE = 0.05
+
+
+class QuantileNetwork(nn.Module):
+    """Quantiles of the scaled return, by state, level and action."""
+
+    def __init__(self, states: Array, n_actions: int, width: int) -> None:
+        super().__init__()
+        spread = np.where(np.ptp(states, axis=0) > 0, states.std(axis=0), 1)
+        self._mean, self._spread = torch.tensor(states.mean(axis=0)), torch.tensor(spread)
+        self._frequencies = math.pi * torch.arange(_N_COSINES)
+        self.of_state = nn.Sequential(
+            nn.Linear(states.shape[1], width), nn.ReLU(), nn.Linear(width, width), nn.ReLU()
+        )
+        self.of_level, self.head = nn.Linear(_N_COSINES, width), nn.Linear(width, n_actions)
+
+    def embed(self, states: Tensor) -> Tensor:
+        return self.of_state((states - self._mean) / self._spread)
+
+    def gates(self, levels: Tensor) -> Tensor:
+        return self.of_level(torch.cos(levels[:, None] * self._frequencies)).relu()
+
+    def mean(self, embedded: Tensor, levels: Tensor) -> Tensor:
+        """By state and action. The head is linear, so the levels are averaged before it."""
+        return self.head(embedded * self.gates(levels).mean(dim=0))
+
+    def quantiles(self, embedded: Tensor, actions: Tensor, levels: Tensor) -> Tensor:
+        """Of one action in each state, by state and level."""
+        weights, biases = self.head.weight[actions], self.head.bias[actions, None]
+        return (embedded * weights) @ self.gates(levels).T + biases
+
+
+class QuantilePolicy(Policy):
+    """Plays the feasible action whose lowest `tail` share of quantiles has the highest mean."""
+
+    in_natural_units = True
+
+    def __init__(self, network: QuantileNetwork, tail: float) -> None:
+        self.network, self.levels = network, tail * (torch.arange(32) + 0.5) / 32
+
+    @torch.no_grad()
+    def scores(self, states: Array) -> Array:
+        return self.network.mean(self.network.embed(torch.from_numpy(states)), self.levels).numpy()
+
+    def act(self, observations: Array, context: Context) -> Array:
+        return best_feasible(self.scores(as_rows(observations)), context.masks)
+
+
+def learn_quantiles(
+    task: ControlTask,
+    *,
+    tail: float = 1.0,
+    learning_rate: float = 5e-3,
+    width: int = 64,
+    n_levels: int = 8,
+    batch_size: int = 256,
+    rounds_per_update: int = 4,
+    updates_per_target: int = 8,
+) -> Iterator[QuantilePolicy]:
+    """Yields the policy before each update. With a `tail` below 1 it is averse to risk.
+
+    That aversion is applied afresh in each state, which is not the best for the CVaR of the whole
+    return, since that depends on what has been earned so far.
+    """
+    if not isinstance(task.action_space, spaces.Discrete):
+        raise NotApplicableError("IQN needs Discrete actions.")
+    if not 0 < tail <= 1:
+        raise ValueError(f"tail must be above 0 and at most 1; got {tail!r}.")
+    memory = Experience(task, np.arange(task.action_space.n))
+    while memory.rounds_left and memory.size <= min(_WARM_UP_STEPS, task.budget // 10):
+        memory.play()
+    torch.manual_seed(task.seed)
+    network = QuantileNetwork(memory.states[: memory.size], int(task.action_space.n), width)
+    target, policy = copy.deepcopy(network), QuantilePolicy(network, tail)
+    optimiser = torch.optim.Adam(network.parameters(), learning_rate, fused=True)
+    periods = min(task.horizon or math.inf, 1 / max(1 - task.discount**2, 1e-3))
+    n_updates = memory.rounds_left // rounds_per_update
+    yield policy
+    for update in range(n_updates):
+        for _ in range(rounds_per_update):
+            memory.play(policy.scores, exploration_rate(task))
+        if update % updates_per_target == 0:
+            target.load_state_dict(network.state_dict())
+            # Returns are brought to about 1, as in `train_sb3`.
+            rewards = memory.rewards[: memory.size]
+            centre = 0.0 if task.has_goal else rewards[-4096:].mean()
+            scale = rewards.std() * math.sqrt(periods) or 1.0
+        rows = memory.rng.integers(memory.size, size=batch_size)
+        # One level from each of equal slices, shared by the batch.
+        levels, next_levels = (torch.arange(n_levels) + torch.rand(2, n_levels)) / n_levels
+        with torch.no_grad():
+            embedded = target.embed(torch.from_numpy(memory.next_states[rows]))
+            scores = target.mean(embedded, policy.levels).numpy()
+            best = torch.from_numpy(best_feasible(scores, memory.next_masks[rows]))
+            later = target.quantiles(embedded, best, next_levels).numpy()
+        flows = (memory.rewards[rows, None] - centre) / scale
+        returns = flows + task.discount * memory.goes_on[rows, None] * later
+        embedded = network.embed(torch.from_numpy(memory.states[rows]))
+        estimates = network.quantiles(embedded, torch.from_numpy(memory.actions[rows]), levels)
+        optimiser.param_groups[0]["lr"] = learning_rate * (1 - update / n_updates)
+        optimiser.zero_grad()
+        _quantile_loss(estimates, levels, torch.from_numpy(returns).float()).backward()
+        optimiser.step()
+        yield policy
+
+
+def _quantile_loss(estimates: Tensor, levels: Tensor, returns: Tensor) -> Tensor:
+    errors = returns[:, None, :] - estimates[:, :, None]
+    sizes = nn.functional.smooth_l1_loss(
+        errors, torch.zeros_like(errors), reduction="none", beta=_HUBER_EDGE
+    )
+    return (torch.where(errors < 0, 1 - levels[:, None], levels[:, None]) * sizes).mean()
+
+
+@econ_gym.agent(tracks="control")
+def iqn(task: ControlTask) -> Policy:
+    """Dabney, Ostrovski, Silver and Munos (2018). Under a CVaR objective it acts on that tail."""
+    tail = task.objective.tail if isinstance(task.objective, CVaR) else 1.0
+    return final_policy(task, learn_quantiles(task, tail=tail), lambda policy: policy)
