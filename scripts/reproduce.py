@@ -27,8 +27,8 @@ _INTRODUCTION = """\
 # The survey, reproduced
 
 Rawat's *A Survey of Reinforcement Learning For Economics* (2026) backs its chapters with simulation
-studies. Each has a row here, with its main figures as published and as our models and baselines give
-them. `python scripts/reproduce.py [STUDY ...]` computes a row afresh. It reads the
+studies. Each has a row here, with its main figures as published and as our models and baselines
+give them. `python scripts/reproduce.py [STUDY ...]` computes a row afresh. It reads the
 [published runs](leaderboard.md) where they fit, and runs the rest.
 
 A ± is a standard error, across seeds unless the row says otherwise; without one a figure is exact,

@@ -1,11 +1,18 @@
 """The two-state engine: samples."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 import econ_gym
+from econ_baselines.control.deep import dqn
+from econ_baselines.control.fitted_agents import fitted_q
+from econ_baselines.control.policy_gradient import learn_actor_critic, learn_reinforce
+from econ_baselines.control.tables import NumberedEnv
+from econ_baselines.control.temporal_difference import learn_from_returns, learn_q, learn_sarsa
 from econ_baselines.logged import evaluation
+from econ_gym.core import Array, Context
 from econ_gym.logs import Estimate
 from studies import study
 from studies.comparison import Comparison
@@ -28,8 +35,48 @@ from studies.runs import scores
 
 
 @study
+def engine_families() -> Iterator[Comparison]:
+    """The largest error in value, on 10 seeds. All of ours get 50,000 steps, and the survey's have
+    budgets of their own. The last three are judged by the exact value of their policies.
+    """
+
+    def last(learn: Any, seed: int, **settings: Any) -> Array:
+        *_, learned = learn(NumberedEnv(econ_gym.make_task(ENGINE, seed=seed)), **settings)
+        return learned.as_array()
+
+    def predicted(learn: Any, seed: int) -> Array:
+        return last(learn, seed, policy=BEST_RULE.item)[STATES, BEST_RULE]
+
+    def controlled(learn: Any, seed: int) -> Array:
+        return last(learn, seed).max(axis=1)
+
+    def earned(learn: Any, seed: int) -> Array:
+        return MDP.policy_values(last(learn, seed))
+
+    def fitted(train: Any, seed: int) -> Array:
+        return train(econ_gym.make_task(ENGINE, seed=seed)).scores(STATES[:, None]).max(axis=1)
+
+    def greedy(train: Any, seed: int) -> Array:
+        policy = train(econ_gym.make_task(ENGINE, seed=seed))
+        return MDP.policy_values(policy.act(STATES, Context(np.random.default_rng(seed))))
+
+    for name, judge, learner, published in (
+        ("Monte Carlo prediction", predicted, learn_from_returns, "0.0136 ± 0.0040"),
+        ("TD(0) prediction", predicted, learn_sarsa, "0.0413 ± 0.0073"),
+        ("Q-learning", controlled, learn_q, "0.0216 ± 0.0064"),
+        ("SARSA", controlled, learn_sarsa, "0.0389 ± 0.0065"),
+        ("fitted Q-iteration", fitted, fitted_q, "0.0292 ± 0.0058"),
+        ("REINFORCE", earned, learn_reinforce, "0.0510 ± 0.0045"),
+        ("actor-critic", earned, learn_actor_critic, "0.0566 ± 0.0007"),
+        ("DQN", greedy, dqn, "0.0821 ± 0.0123"),
+    ):
+        errors = [np.abs(judge(learner, seed) - BEST_VALUES).max() for seed in range(10)]
+        yield Comparison(name, published, errors)
+
+
+@study
 def engine_sampling() -> Iterator[Comparison]:
-    """A backup, and Q-learning on one draw for every pair in each of 40,000 sweeps (Watkins, 1989)."""
+    """A backup, and Q-learning on a draw for every pair in 40,000 sweeps (Watkins, 1989)."""
     exact = np.zeros((2, 2))
     for _ in range(6):
         exact = MDP.q_values(exact.max(axis=1))

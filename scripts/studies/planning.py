@@ -23,7 +23,7 @@ GROWTH = "BrockMirman-v0"
 
 
 def growth_problem(**keywords: Any) -> tuple[Any, solvers.FiniteMDP, Array, Array]:
-    """The model, its tables with infeasible choices ruled out, its states and its optimal values."""
+    """The model, its tables without infeasible choices, its states and its optimal values."""
     oracle = econ_gym.oracle(GROWTH, **keywords)
     model, mdp = oracle.model, oracle.tables.mdp
     is_feasible = np.arange(model.n_capital) <= model.most_saved.reshape(-1, 1)
@@ -58,7 +58,11 @@ def corridor() -> Iterator[Comparison]:
     on 0 to 0.5.
     """
     truth = econ_gym.oracle("Corridor-v0").value(np.arange(19))
-    for decay, published in ((0, "0.4012 ± 0.0056"), (0.4, "0.1902 ± 0.0028"), (0.8, "0.0108 ± 0.0002")):
+    for decay, published in (
+        (0, "0.4012 ± 0.0056"),
+        (0.4, "0.1902 ± 0.0028"),
+        (0.8, "0.0108 ± 0.0002"),
+    ):
         errors = []
         for seed in range(20):
             env = NumberedEnv(econ_gym.make_task("Corridor-v0", budget=200 * 19, seed=seed))
@@ -134,7 +138,11 @@ def bellman_error() -> Iterator[Comparison]:
     centre = problem.rewards[is_feasible].mean()
     truth = problem.q_values(best) - centre / (1 - model.discount)
     for name, learner, published in (
-        ("residual minimisation", bellman_residual_minimisation, ("1.39e-4 ± 0.42e-4", "7.380 ± 0.064")),
+        (
+            "residual minimisation",
+            bellman_residual_minimisation,
+            ("1.39e-4 ± 0.42e-4", "7.380 ± 0.064"),
+        ),
         ("fitted Q", offline.fitted_q_iteration, ("0.2087 ± 0.0394", "7.310 ± 0.107")),
     ):
         figures = []

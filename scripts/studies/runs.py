@@ -12,6 +12,7 @@ from econ_gym.benchmark.results import Result, published_results
 from econ_gym.benchmark.suite import load_suite, make_entry
 from econ_gym.core import Array
 
+_suite = cache(load_suite)
 _published = cache(lambda: {result.key: result for result in published_results()})
 
 
@@ -19,7 +20,7 @@ def scores(
     agent: str, suite: str, task: str, seeds: int | None = None, **changes: Any
 ) -> dict[str, Array]:
     """Each figure by seed, on a suite's task. `changes` replace its budget, keywords or options."""
-    (entry,) = [entry for entry in load_suite(suite).entries if entry.spec.name == task]
+    (entry,) = [entry for entry in _suite(suite).entries if entry.spec.name == task]
     spec = replace(entry.spec, **changes)
     settings = {key: getattr(spec, key) for key in ("name", "env", "track", "budget", "options")}
     changed = make_entry(settings | {"keywords": spec.keywords})

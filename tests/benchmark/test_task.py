@@ -8,7 +8,7 @@ import pytest
 from stable_baselines3 import DQN, PPO, SAC
 
 import econ_gym
-from tests.benchmark.helpers import figures_of, result_of
+from tests.benchmark.helpers import ENGINE, figures_of, result_of
 from tests.models.helpers import printed
 
 GROWTH = {"env": "RealBusinessCycle-v0", "keywords": {"discount": 0.8}, "options": {"episodes": 50}}
@@ -123,3 +123,30 @@ def test_train_sb3_takes_off_policy_algorithms_and_declines_the_wrong_actions():
     result = result_of(lambda task: econ_gym.train_sb3(task, DQN, n_envs=4), budget=1003)
     assert (result.status, result.steps_used, len(result.curve)) == ("ok", 992, 5)
     assert result_of(lambda task: econ_gym.train_sb3(task, SAC)).status == "declined"
+
+
+def test_make_task_gives_the_task_of_a_run():
+    def play(task):
+        env = task.make_env()
+        return [env.reset()[0], *(env.step(0)[0] for _ in range(20))], task.budget, task.discount
+
+    in_runner = []
+    settings = {"seed": 3, "budget": 40}
+    keywords = {"wear_probability": 0.1, "discount": 0.8}
+    result_of(lambda task: in_runner.append(play(task)) or "random", keywords=keywords, **settings)
+    assert in_runner == [play(econ_gym.make_task(ENGINE, **settings, **keywords))]
+    assert in_runner[0][1:] == (40, 0.8)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"budget": 0}, "budget"),
+        ({"seed": -1}, "seed"),
+        ({"track": "contrl"}, "control"),
+        ({"wear_probabilty": 0.1}, "wear_probability"),
+    ],
+)
+def test_make_task_names_a_mistake(settings, message):
+    with pytest.raises(ValueError, match=message):
+        econ_gym.make_task(ENGINE, **settings)

@@ -23,7 +23,9 @@ class Experience:
         #: The source of the learner's own randomness.
         self.rng = np.random.default_rng(task.seed)
         observations, infos = self._envs.reset()
-        self._rows, self._masks = as_rows(observations), self._masks_in(infos)
+        self._rows = as_rows(observations)
+        #: Which actions are feasible now, in each environment.
+        self.masks = self._masks_in(infos)
         room = task.steps_left
         #: How many rows of the arrays below are filled.
         self.size = 0
@@ -38,16 +40,16 @@ class Experience:
 
     def play(self, scores: Callable[[Array], Array] | None = None, epsilon: float = 1.0) -> None:
         """One step in each environment. `scores` gives a row of action values for each state."""
-        preferences = self.rng.random(self._masks.shape)
+        preferences = self.rng.random(self.masks.shape)
         if scores is not None:
             is_random = self.rng.random((self.n_envs, 1)) < epsilon
             preferences = np.where(is_random, preferences, scores(self._rows))
-        chosen = best_feasible(preferences, self._masks)
+        chosen = best_feasible(preferences, self.masks)
         observations, rewards, terminated, truncated, infos = self._envs.step(self._actions[chosen])
         new = slice(self.size, self.size + self.n_envs)
         self.states[new], self.actions[new], self.rewards[new] = self._rows, chosen, rewards
-        self._rows, self._masks = as_rows(observations), self._masks_in(infos)
-        self.next_states[new], self.next_masks[new] = self._rows, self._masks
+        self._rows, self.masks = as_rows(observations), self._masks_in(infos)
+        self.next_states[new], self.next_masks[new] = self._rows, self.masks
         self.goes_on[new] = ~terminated
         if (is_cut := truncated & ~terminated).any():
             self.next_states[new][is_cut] = as_rows(np.stack(infos["final_obs"][is_cut]))

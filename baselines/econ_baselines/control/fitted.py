@@ -116,7 +116,7 @@ class Grid:
             return sparse.csr_array(np.ones((len(states), 1)))
         ends = [np.pad(self._axes[i], 1, "edge") for i in varied]
         inside = states[:, varied].astype(float).clip([e[0] for e in ends], [e[-1] for e in ends])
-        features = NdBSpline.design_matrix(inside, tuple(ends), 1)
+        features = NdBSpline.design_matrix(np.ascontiguousarray(inside), tuple(ends), 1)
         features.resize(len(states), self.size)
         return features
 

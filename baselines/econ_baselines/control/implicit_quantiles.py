@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import torch
@@ -134,7 +135,9 @@ def _quantile_loss(estimates: Tensor, levels: Tensor, returns: Tensor) -> Tensor
 
 
 @econ_gym.agent(tracks="control")
-def iqn(task: ControlTask) -> Policy:
+def iqn(task: ControlTask, **settings: Any) -> Policy:
     """Dabney, Ostrovski, Silver and Munos (2018). Under a CVaR objective it acts on that tail."""
     tail = task.objective.tail if isinstance(task.objective, CVaR) else 1.0
-    return final_policy(task, learn_quantiles(task, tail=tail), lambda policy: policy)
+    return final_policy(
+        task, learn_quantiles(task, **{"tail": tail} | settings), lambda policy: policy
+    )

@@ -17,7 +17,7 @@ MAX_COORDINATES = 30
 
 
 class LinearPolicy(Policy):
-    """Plays the feasible action with the highest score, which is linear in features of the state."""
+    """Plays the feasible action with the highest score, a linear form in the state's features."""
 
     in_natural_units = True
 
@@ -26,7 +26,9 @@ class LinearPolicy(Policy):
         if not (isinstance(space, spaces.Box) and isinstance(actions, spaces.Discrete)):
             raise NotApplicableError("It needs Box observations and Discrete actions.")
         if not space.is_bounded() or space.low.size > MAX_COORDINATES:
-            raise NotApplicableError(f"It needs at most {MAX_COORDINATES} coordinates, all bounded.")
+            raise NotApplicableError(
+                f"It needs at most {MAX_COORDINATES} coordinates, all bounded."
+            )
         self._low, self._span = space.low.ravel(), np.maximum(space.high - space.low, 1e-9).ravel()
         #: By feature and action.
         self.weights = np.zeros((self.features(self._low[None]).shape[1], int(actions.n)))
@@ -75,7 +77,9 @@ def additive_q_learning(task: ControlTask, *, step_size: float = 0.2) -> Policy:
             memory.play(policy.scores, exploration_rate(task))
             new = slice(memory.size - memory.n_envs, memory.size)
             now, chosen = policy.features(memory.states[new]), _one_hot(memory.actions[new], policy)
-            later = np.where(memory.next_masks[new], policy.scores(memory.next_states[new]), -np.inf)
+            later = np.where(
+                memory.next_masks[new], policy.scores(memory.next_states[new]), -np.inf
+            )
             targets = memory.rewards[new] + task.discount * memory.goes_on[new] * later.max(axis=1)
             errors = chosen * (targets[:, None] - now @ policy.weights)
             # An entry takes the mean of its errors, and the tables share the step.
@@ -90,7 +94,7 @@ def additive_q_learning(task: ControlTask, *, step_size: float = 0.2) -> Policy:
 def linear_actor_critic(
     task: ControlTask, *, actor_step: float = 0.02, critic_step: float = 0.08
 ) -> Policy:
-    """A softmax actor and a TD(0) critic, both quadratic in the state (Konda and Tsitsiklis, 2000)."""
+    """A softmax actor and a TD(0) critic, quadratic in the state (Konda and Tsitsiklis, 2000)."""
     policy = Quadratic(task)
     memory = Experience(task, np.arange(policy.weights.shape[1]))
     critic = np.zeros(len(policy.weights))
@@ -103,7 +107,7 @@ def linear_actor_critic(
     def learning() -> Iterator[Policy]:
         mean_square = 0.0
         while memory.rounds_left:
-            masks = memory._masks
+            masks = memory.masks
             memory.play(draw, 0.0)
             new = slice(memory.size - memory.n_envs, memory.size)
             now, later = (policy.features(s[new]) for s in (memory.states, memory.next_states))

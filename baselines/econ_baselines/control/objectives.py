@@ -152,8 +152,8 @@ def lagrangian_q_learning(task: ControlTask, **settings: Any) -> Array:
 
 
 @econ_gym.agent(tracks="control")
-def robust_q_learning(task: ControlTask) -> Array:
+def robust_q_learning(task: ControlTask, **settings: Any) -> Array:
     """The robust Bellman equation of Iyengar (2005), or Hansen and Sargent (2001), from samples."""
     if not isinstance(task.objective, Robust):
         raise NotApplicableError("It is made for a robust objective.")
-    return greedy_policy(task, learn_robust_q, objective=task.objective)
+    return greedy_policy(task, learn_robust_q, objective=task.objective, **settings)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -132,7 +133,8 @@ def learn_natural_gradient(
     critic = ActionValues(env, step_size, level_rate)
 
     def mean_value(state: int) -> float:
-        entries, pairs = critic.entries[state], zip(policy.chances(state), env.feasible[state])  # noqa: B905
+        entries = critic.entries[state]
+        pairs = zip(policy.chances(state), env.feasible[state], strict=True)
         return critic.level + sum([chance * entries[action] for chance, action in pairs])
 
     for episode in env.episodes(policy.draw):
@@ -150,7 +152,7 @@ def learn_natural_gradient(
 
 
 def likeliest_policy(
-    task: ControlTask, learner: Callable[..., Iterator[Softmax]], **settings: object
+    task: ControlTask, learner: Callable[..., Iterator[Softmax]], **settings: Any
 ) -> Array:
     """Spend the task's budget on a learner, and play its likeliest actions."""
     env = NumberedEnv(task, restart_after(task))
@@ -158,18 +160,18 @@ def likeliest_policy(
 
 
 @econ_gym.agent(tracks="control")
-def reinforce(task: ControlTask) -> Array:
+def reinforce(task: ControlTask, **settings: Any) -> Array:
     """Williams (1992)."""
-    return likeliest_policy(task, learn_reinforce)
+    return likeliest_policy(task, learn_reinforce, **settings)
 
 
 @econ_gym.agent(tracks="control")
-def actor_critic(task: ControlTask) -> Array:
+def actor_critic(task: ControlTask, **settings: Any) -> Array:
     """Barto, Sutton and Anderson (1983)."""
-    return likeliest_policy(task, learn_actor_critic)
+    return likeliest_policy(task, learn_actor_critic, **settings)
 
 
 @econ_gym.agent(tracks="control")
-def natural_policy_gradient(task: ControlTask) -> Array:
+def natural_policy_gradient(task: ControlTask, **settings: Any) -> Array:
     """Kakade (2001)."""
-    return likeliest_policy(task, learn_natural_gradient)
+    return likeliest_policy(task, learn_natural_gradient, **settings)

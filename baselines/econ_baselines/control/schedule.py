@@ -29,7 +29,9 @@ def exploration_rate(task: Task) -> float:
     return max(_LEAST_EXPLORATION, 1 - 2 * task.steps_used / task.budget)
 
 
-def final_policy(task: Task, learning: Iterable[Estimate], policy: Callable[[Estimate], Any]) -> Any:
+def final_policy(
+    task: Task, learning: Iterable[Estimate], policy: Callable[[Estimate], Any]
+) -> Any:
     """Run a learner that yields its estimate as it goes, with evenly spaced checkpoints."""
     stage = 0
     for estimate in learning:

@@ -9,7 +9,7 @@ from econ_baselines.control.tables import ActionValues, NumberedEnv, Power, Step
 from econ_gym import ControlTask
 from econ_gym.core import Array
 
-STEP_SIZE = Power(0.7)
+STEP_SIZE, BOLD_STEP_SIZE = Power(0.7), Power(0.5)
 LEVEL_RATE = 0.02
 #: A trace is dropped once it has faded to this.
 _FAINTEST_TRACE = 1e-3
@@ -109,30 +109,32 @@ def greedy_policy(
 
 
 @econ_gym.agent(tracks="control")
-def q_learning(task: ControlTask) -> Array:
+def q_learning(task: ControlTask, **settings: Any) -> Array:
     """Watkins (1989)."""
-    return greedy_policy(task, learn_q)
+    return greedy_policy(task, learn_q, **{"step_size": BOLD_STEP_SIZE} | settings)
 
 
 @econ_gym.agent(tracks="control")
-def double_q_learning(task: ControlTask) -> Array:
+def double_q_learning(task: ControlTask, **settings: Any) -> Array:
     """Van Hasselt (2010)."""
-    return greedy_policy(task, learn_double_q)
+    return greedy_policy(task, learn_double_q, **settings)
 
 
 @econ_gym.agent(tracks="control")
-def sarsa(task: ControlTask) -> Array:
+def sarsa(task: ControlTask, **settings: Any) -> Array:
     """Rummery and Niranjan (1994)."""
-    return greedy_policy(task, learn_sarsa)
+    return greedy_policy(task, learn_sarsa, **settings)
 
 
 @econ_gym.agent(tracks="control")
-def td_lambda(task: ControlTask) -> Array:
+def td_lambda(task: ControlTask, **settings: Any) -> Array:
     """TD(lambda) (Sutton, 1988) on action values."""
-    return greedy_policy(task, learn_sarsa, trace_decay=0.5)
+    return greedy_policy(
+        task, learn_sarsa, **{"trace_decay": 0.5, "step_size": BOLD_STEP_SIZE} | settings
+    )
 
 
 @econ_gym.agent(tracks="control")
-def monte_carlo(task: ControlTask) -> Array:
+def monte_carlo(task: ControlTask, **settings: Any) -> Array:
     """On-policy Monte Carlo control (Sutton and Barto, 2018)."""
-    return greedy_policy(task, learn_from_returns)
+    return greedy_policy(task, learn_from_returns, **settings)

@@ -28,7 +28,7 @@ class ControlTask(Task):
 
     @property
     def has_goal(self) -> bool:
-        """Whether an episode can end at a goal, so that the level of rewards matters to a policy."""
+        """Whether an episode can end at a goal, so that the level of rewards matters."""
         return self._model.dynamics.has_goal
 
 

@@ -1,0 +1,44 @@
+"""Files that a release wrote still open whole. Never rewrite these: add new ones beside them."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import econ_gym
+from econ_gym.benchmark.results import read_results
+from econ_gym.benchmark.suite import load_suite
+from econ_gym.logs import check_frame
+from tests.benchmark.helpers import command
+from tests.compatibility.record import STORED
+
+RESULTS = STORED / "results.jsonl"
+
+
+def test_results_open_with_every_field():
+    stored = [json.loads(line) for line in RESULTS.read_text("utf-8").splitlines()]
+    assert [json.loads(result.to_json()) for result in read_results(RESULTS)] == stored
+    assert {record["status"] for record in stored} == {"ok", "declined", "failed"}
+
+
+def test_results_make_a_report(tmp_path):
+    assert command("report", RESULTS, "--out", tmp_path, "--no-published").exit_code == 0
+    table = pd.read_csv(tmp_path / "tasks.csv").set_index("task")
+    assert table.loc["EngineReplacement-v0", ["n_runs", "n_failed"]].tolist() == [3, 1]
+    assert len(table) == 5
+
+
+def test_a_suite_defines_the_tasks_that_it_did():
+    entries = load_suite(str(STORED / "suite.toml")).entries
+    ran = {result.task.name: result.task for result in read_results(RESULTS)}
+    assert {entry.spec.name: entry.spec for entry in entries} == ran
+    assert [entry.seeds for entry in entries] == [2, 1, 1, 1, 1, 1]
+    assert [entry.time_limit for entry in entries] == [600, 600, 600, 600, 60, 600]
+
+
+def test_a_log_keeps_its_columns_and_their_meaning():
+    stored = pd.read_csv(STORED / "log.csv")
+    fresh = econ_gym.collect("EngineReplacement-v0", episodes=3, max_episode_steps=4).frame
+    pd.testing.assert_frame_equal(fresh[stored.columns], stored, check_dtype=False)
+    panel = check_frame(stored, states="mileage", reward="reward", propensity="propensity")
+    assert panel.reward.sum() == pytest.approx(stored["reward"].sum())
