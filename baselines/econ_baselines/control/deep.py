@@ -97,7 +97,8 @@ def td3(task: ControlTask, **changes: Any) -> Policy:
 @econ_gym.agent(tracks="control")
 def ddpg(task: ControlTask, **changes: Any) -> Policy:
     """Deep deterministic policy gradient (Lillicrap et al., 2016)."""
-    return _train(task, DDPG, _critic_settings(task) | _noise(task) | changes)
+    settings = _critic_settings(task) | _noise(task) | {"learning_rate": 1.5e-3}
+    return _train(task, DDPG, settings | changes)
 
 
 def _ppo_settings(**network: Any) -> dict[str, Any]:

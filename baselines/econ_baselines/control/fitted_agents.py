@@ -45,7 +45,7 @@ class GridPolicy(Policy):
 
 
 @econ_gym.agent(tracks="control")
-def fitted_q(task: ControlTask, *, n_knots: int = 200) -> Policy:
+def fitted_q(task: ControlTask, *, n_knots: int = 600) -> Policy:
     """Fitted Q-iteration (Ernst, Geurts and Wehenkel, 2005), with an averager for each action."""
     actions = listed_actions(task.action_space)
 

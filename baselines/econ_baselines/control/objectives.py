@@ -45,7 +45,7 @@ def learn_lagrangian_q(
     env: NumberedEnv,
     objective: Constrained,
     *,
-    dual_step: float = 0.03,
+    dual_step: float = 0.01,
     step_size: StepSize = STEP_SIZE,
     level_rate: float = LEVEL_RATE,
 ) -> Iterator[Lagrangian]:

@@ -121,7 +121,7 @@ def learn_actor_critic(
 def learn_natural_gradient(
     env: NumberedEnv,
     *,
-    learning_rate: float = 0.1,
+    learning_rate: float = 0.03,
     step_size: StepSize = CRITIC_STEP_SIZE,
     level_rate: float = LEVEL_RATE,
 ) -> Iterator[Softmax]:
