@@ -10,7 +10,7 @@ from econ_baselines.control import deep, linear
 from econ_baselines.control.implicit_quantiles import QuantilePolicy, iqn
 from econ_baselines.control.objectives import robust_q_learning
 from econ_baselines.control.temporal_difference import q_learning
-from econ_gym.core import Array
+from econ_gym.core import Array, Context
 from studies import runs, study
 from studies.comparison import Comparison
 
@@ -30,13 +30,14 @@ def fleet() -> Iterator[Comparison]:
     starts. Ours are over 2,000, which for DQN are played by each of 3 seeds.
     """
     env = "FleetReplacement-v0"
+    brief = "our DQN has the leaderboard's 50,000 steps, after which it is still 0.7% short"
     for n_engines, best, learned in ((4, "-220.4", "-220.4"), (5, "-276.7", "-276.9")):
         size = {"n_engines": n_engines}
         own = returns(env, econ_gym.oracle(env, **size), 100, 0.95, **size)
         yield Comparison(f"optimum, {n_engines} engines", best, own, published_runs=200)
         policies = [deep.dqn(econ_gym.make_task(env, seed=seed, **size)) for seed in SEEDS]
         own = np.mean([returns(env, policy, 100, 0.95, **size) for policy in policies], axis=0)
-        yield Comparison("DQN", learned, own, published_runs=200)
+        yield Comparison("DQN", learned, own, published_runs=200, because=brief)
     yield Comparison("never replacing, 4", "-375.6", returns(env, lambda _: 0, 100, 0.95), 200)
 
 
@@ -91,13 +92,15 @@ def risky_inventory() -> Iterator[Comparison]:
     yield Comparison("its tail", "-51.5", tail, because=sampled)
     tasks = (econ_gym.make_task("RiskyInventory-v0", seed=seed, budget=100_000) for seed in SEEDS)
     networks = [iqn(task).network for task in tasks]
+    nearer = "our network, with its own settings, ends nearer the optimum than the survey's"
     for name, share, mean, worst in (
         ("IQN", 1.0, "34.9 ± 0.8", "-57.5"),
         ("averse IQN", 0.05, "36.4 ± 0.4", "-55.3"),
     ):
         laws = [econ_gym.return_law(oracle.model, QuantilePolicy(n, share)) for n in networks]
-        yield Comparison(f"mean, {name}", mean, [law.mean for law in laws])
-        yield Comparison("its tail", worst, [law.cvar(0.05) for law in laws], published_runs=10)
+        yield Comparison(f"mean, {name}", mean, [law.mean for law in laws], because=nearer)
+        tails = [law.cvar(0.05) for law in laws]
+        yield Comparison("its tail", worst, tails, published_runs=10, because=nearer)
 
 
 @study
@@ -126,7 +129,7 @@ def robust_savings() -> Iterator[Comparison]:
     adverse = econ_gym.oracle(env, income_probabilities=(0.3, 0.3, 0.2, 0.1, 0.1))
 
     def earned(policy: Any) -> float:
-        """The whole value, less what comes after the hundredth period."""
+        """The exact return over 100 periods of adverse income."""
         mdp, values = adverse.tables.mdp, np.zeros(adverse.model.max_wealth)
         rewards, chain = mdp.chain(policy)
         for _ in range(100):
@@ -135,7 +138,7 @@ def robust_savings() -> Iterator[Comparison]:
 
     wealth = np.arange(planned.model.max_wealth)
     yield Comparison("the planned optimum", "-8.694 ± 0.004", earned(planned.action(wealth)))
-    tilted = planned.robust("tilt", theta=2).policy
+    tilted = planned.robust("tilt", theta=2).policy.act(wealth, Context(np.random.default_rng(0)))
     yield Comparison("tilted, theta 2", "-8.486 ± 0.004", earned(tilted))
     yield Comparison("knowing the true law", "-7.606 ± 0.003", earned(adverse.action(wealth)))
     options = {"objective": {"name": "robust", "kind": "tilt", "theta": 2}}

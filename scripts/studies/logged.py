@@ -20,9 +20,7 @@ def bus_costs() -> Iterator[Comparison]:
     """RMSE of the replacement cost, from 500 buses over 100 months (Rust, 1987; Hotz and Miller,
     1993; Adusumilli and Eckardt, 2022).
     """
-    basis = (
-        "our basis is a cubic in each component and the costs' own terms, so it fits at any size"
-    )
+    basis = "our features add the fitted choice probabilities to a cubic, and come close to NFXP"
     for name, agent, task, published in (
         ("NFXP, 1 component", "nfxp", "bus-costs", "0.097 ± 0.015"),
         ("CCP, 1", "hotz-miller", "bus-costs", "0.099 ± 0.015"),
@@ -38,6 +36,8 @@ def bus_costs() -> Iterator[Comparison]:
 def offline_pricing() -> Iterator[Comparison]:
     """Returns of offline learners on 500 episodes of perishable pricing."""
     best = econ_gym.oracle("PerishablePricing-v0").start_value
+    steady = """the survey's fitted Q has no target network, and ours has. Its other three lose
+    even to a constant price of 8, which earns 184.9"""
     yield Comparison("optimum", "192.41 ± 0.33", best)
     for name, agent, published in (
         ("cloning", "cloning", "186.28 ± 0.31"),
@@ -48,7 +48,7 @@ def offline_pricing() -> Iterator[Comparison]:
         ("IQL", "iql", "176.67 ± 0.81"),
         ("fitted Q", "fitted-q-iteration", "47.48 ± 8.42"),
     ):
-        yield Comparison(name, published, scores(agent, task="pricing-offline")["value"])
+        yield Comparison(name, published, scores(agent, task="pricing-offline")["value"], because=steady)
 
 
 @study
@@ -114,6 +114,7 @@ def treatment_value() -> Iterator[Comparison]:
 @study
 def regime_recursion() -> Iterator[Comparison]:
     """The share of the optimal value that a learned regime earns (Murphy, 2003)."""
+    rebuilt = "our networks have our own training settings, under which they end nearer the optimum"
     for name, agent, variant, published in (
         ("g-computation", "g-computation", "tabular", "1.0000 ± 0.0000"),
         ("Q-learning", "regime-q-learning", "tabular", "0.9968 ± 0.0007"),
@@ -122,7 +123,8 @@ def regime_recursion() -> Iterator[Comparison]:
         ("DQN, 10 measures", "regime-dqn", "continuous", "0.9740 ± 0.0012"),
     ):
         own = scores(agent, task=f"regime-{variant}")
-        yield Comparison(name, published, own["value"] / (own["value"] + own["regret"]))
+        share = own["value"] / (own["value"] + own["regret"])
+        yield Comparison(name, published, share, because=rebuilt)
 
 
 @study
@@ -130,6 +132,7 @@ def visits_value() -> Iterator[Comparison]:
     """RMSE of a rule's value over 16 periods, on 100 logs of 2,000 families. The published figures
     have 500 logs, and we put their error at 3%.
     """
+    normalised = "ours normalises the weights in each period; without that its RMSE is 0.22"
     for name, agent, published in (
         ("direct", "direct-method", "0.1112 ± 0.0035"),
         ("marginalised", "marginalised-is", "0.2136 ± 0.0068"),
@@ -140,7 +143,8 @@ def visits_value() -> Iterator[Comparison]:
         ("whole-episode", "importance-sampling", "1.5552 ± 0.049"),
     ):
         errors = scores(agent, task="visits-value", seeds=100)["deviation:value"]
-        yield Comparison(name, published, rmse(errors))
+        because = normalised * (agent == "marginalised-is")
+        yield Comparison(name, published, rmse(errors), because=because)
 
 
 @study
@@ -177,6 +181,7 @@ def policy_selection() -> Iterator[Comparison]:
     """Rank correlation of estimated and true values of promotion rules, on 500 episodes. We rank
     the five fixed rules, and leave out the survey's sixth, which CQL trains.
     """
+    quadratic = "our Q is a quadratic and the survey's a network, and the menus differ by one rule"
     for name, agent, log, published in (
         ("fitted Q, randomised log", "fitted-q-evaluation", "randomized", "-0.040 ± 0.116"),
         ("fitted Q, incumbent's", "fitted-q-evaluation", "incumbent", "-0.326 ± 0.136"),
@@ -184,6 +189,5 @@ def policy_selection() -> Iterator[Comparison]:
         ("doubly robust, mixture", "doubly-robust", "mixture", "0.423 ± 0.113"),
         ("per-decision, mixture", "per-decision-is", "mixture", "0.029 ± 0.103"),
     ):
-        yield Comparison(
-            name, published, scores(agent, task=f"promotions-{log}")["rank_correlation"]
-        )
+        correlation = scores(agent, task=f"promotions-{log}")["rank_correlation"]
+        yield Comparison(name, published, correlation, because=quadratic)

@@ -26,6 +26,8 @@ def knowledge_ladder() -> Iterator[Comparison]:
         regret = scores(agent, task="segments")["regret"]
         yield Comparison(name, published, regret, published_runs=10)
     best = econ_gym.oracle("PostedPrice-v0").start_value
+    sampler = """falling curves are drawn approximately, in a way that the survey does not give; the
+    [choice](online.md#demand-curves) moves the share by up to 7 points"""
     for name, agent, published in (
         ("Thompson, %", "thompson", "83.6"),
         ("GP-TS, %", "gp-ts", "77.2"),
@@ -33,7 +35,8 @@ def knowledge_ladder() -> Iterator[Comparison]:
         ("monotone GP-UCB, %", "gp-ucb-monotone", "98.3"),
     ):
         share = 100 * (1 - scores(agent, task="posted-low")["regret"] / best)
-        yield Comparison(name, published, share, published_runs=1000)
+        because = sampler * agent.endswith("monotone")
+        yield Comparison(name, published, share, published_runs=1000, because=because)
 
 
 @study
@@ -72,6 +75,8 @@ def blocking_maze() -> Iterator[Comparison]:
 @study
 def cobweb_and_fishery() -> Iterator[Comparison]:
     """Regret after 500 periods (Marcet and Sargent, 1989; Arifovic, 1994)."""
+    unstated = """the survey does not give the first guesses, the population or the table's range;
+    [each case](planning.md#cobweb) has our setting and what it changes"""
     for name, agent, task, published in (
         ("cobweb, recursive least squares", "rls-lq", "cobweb-flat", "5.89 ± 1.04"),
         ("fitted LQ", "fitted-lq", "cobweb-flat", "11.65 ± 0.93"),
@@ -84,4 +89,4 @@ def cobweb_and_fishery() -> Iterator[Comparison]:
         ("Q-learning", "binned-q", "fishery", "274.71 ± 24.36"),
         ("genetic algorithm", "genetic-election", "fishery", "706.13 ± 16.65"),
     ):
-        yield Comparison(name, published, scores(agent, task=task)["regret"])
+        yield Comparison(name, published, scores(agent, task=task)["regret"], because=unstated)
