@@ -26,7 +26,8 @@ curves and the policies' pictures, run `econ-gym report baselines/results --out 
 
 def pages() -> dict[str, str]:
     """The text of each file, by its path under docs/."""
-    files, sections, runs = {}, [], {}
+    files: dict[str, str] = {}
+    sections, runs = [], {}
     for suite in SUITES:
         runs[suite] = published(suite)
         if runs[suite]:

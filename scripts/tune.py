@@ -102,6 +102,7 @@ def ablation(n_seeds: int = 3) -> Iterator[str]:
         ),
         "Ours, with the id's time limit": partial(deep.ppo, max_episode_steps=None),
         "Ours, with the default action noise": partial(deep.ppo, policy_kwargs={}),
+        "Ours, with the default clip on gradients": partial(deep.ppo, max_grad_norm=0.5),
     }
     for label, train in variants.items():
         cells = []

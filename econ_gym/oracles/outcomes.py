@@ -129,7 +129,8 @@ def check_step(model: Model, state: Values, action: Values) -> None:
         noise = dynamics.shock_law.positions(RewardNoise)
         # Noise may be scaled or left out of a step, as long as its two signs cancel.
         mirrored = tuple(-draw if i in noise else draw for i, draw in enumerate(shock))
-        reward, added = (reward + dynamics.step(state, action, mirrored)[1]) / 2, 0.0
+        reward = (reward + dynamics.step(state, action, mirrored)[1]) / 2
+        added = np.zeros(n)
         if dynamics.taste_shocks:
             tastes = np.stack([shock[i] for i in dynamics.taste_shocks])
             added = tastes[dynamics.action.index(action), np.arange(n)]

@@ -49,8 +49,8 @@ class _Candidates(Policy):
 
 def _best_of(oracle: Oracle, candidates: Array) -> Array:
     try:
-        values = [exact_value(oracle, ConstantPolicy(a), probe=False) for a in candidates]
-        return candidates[np.argmax(values)]
+        exact = [exact_value(oracle, ConstantPolicy(a), probe=False) for a in candidates]
+        return candidates[np.argmax(exact)]
     except OracleError:
         pass
     # A race on fresh common shocks: a candidate leaves once it is clearly behind the leader.

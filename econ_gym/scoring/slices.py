@@ -103,7 +103,8 @@ def _line(oracle: Oracle, visited: Array, typical: Array, entry: int) -> Slice:
     elif isinstance(coordinate, Period):
         positions = np.linspace(0, coordinate.high - 1, _N_POINTS).round()
     elif positions.size > _N_POINTS:
-        positions = np.linspace(*np.quantile(visited[:, entry], [0.005, 0.995]), _N_POINTS)
+        low, high = np.quantile(visited[:, entry], [0.005, 0.995])
+        positions = np.linspace(low, high, _N_POINTS)
         positions = np.unique(positions.round() if isinstance(coordinate, Integer) else positions)
     points = np.tile(typical, (positions.size, 1))
     points[:, entry] = positions

@@ -32,7 +32,7 @@ def fleet() -> Iterator[Comparison]:
     env = "FleetReplacement-v0"
     brief = "our DQN has the leaderboard's 50,000 steps, after which it is still 0.7% short"
     for n_engines, best, learned in ((4, "-220.4", "-220.4"), (5, "-276.7", "-276.9")):
-        size = {"n_engines": n_engines}
+        size: dict[str, Any] = {"n_engines": n_engines}
         own = returns(env, econ_gym.oracle(env, **size), 100, 0.95, **size)
         yield Comparison(f"optimum, {n_engines} engines", best, own, published_runs=200)
         policies = [deep.dqn(econ_gym.make_task(env, seed=seed, **size)) for seed in SEEDS]

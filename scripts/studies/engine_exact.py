@@ -1,6 +1,6 @@
 """The two-state engine: exact calculations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 
 import numpy as np
@@ -24,7 +24,7 @@ BEST_RULE, BEST_VALUES, BEST_Q = (
 MOVES = MDP.transitions.toarray().reshape(2, 2, 2)
 
 
-def replacing(chances: Array | list[float]) -> Array:
+def replacing(chances: Array | Sequence[float]) -> Array:
     """The policy that replaces with these chances, by state."""
     return np.column_stack([1 - np.asarray(chances), chances])
 

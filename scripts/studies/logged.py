@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from sklearn.linear_model import LinearRegression
@@ -48,7 +49,9 @@ def offline_pricing() -> Iterator[Comparison]:
         ("IQL", "iql", "176.67 ± 0.81"),
         ("fitted Q", "fitted-q-iteration", "47.48 ± 8.42"),
     ):
-        yield Comparison(name, published, scores(agent, task="pricing-offline")["value"], because=steady)
+        yield Comparison(
+            name, published, scores(agent, task="pricing-offline")["value"], because=steady
+        )
 
 
 @study
@@ -93,8 +96,10 @@ def treatment_value() -> Iterator[Comparison]:
     truth, errors = econ_gym.oracle("TreatmentBandit-v0").target_policy_value, []
     for seed in range(200):
         log = econ_gym.collect("TreatmentBandit-v0", episodes=1000, seed=seed)
-        frame, rule = log.transitions, KnownPolicy(log.model.log_design().target, log.model)
-        known = {"states": log.state_columns, "discount": log.discount}
+        target = log.model.log_design().target
+        assert target is not None
+        frame, rule = log.transitions, KnownPolicy(target, log.model)
+        known: dict[str, Any] = {"states": log.state_columns, "discount": log.discount}
         states = frame[log.state_columns].to_numpy()
         additive = LinearRegression().fit(np.c_[states, frame["action"]], frame["reward"])
         estimates = [

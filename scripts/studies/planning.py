@@ -162,7 +162,7 @@ def bellman_error() -> Iterator[Comparison]:
             later = q(frame[[f"next_{column}" for column in columns]]).max(axis=1)
             residuals = frame["reward"] + model.discount * later - logged
             figures.append([np.mean(residuals**2), np.abs(q(states) - truth)[is_feasible].mean()])
-        median = np.median(np.array(figures)[:, 0])
+        median = float(np.median(np.array(figures)[:, 0]))
         yield Comparison(f"{name}: median Bellman error", published[0], median, because=because)
         yield Comparison("its error in Q", published[1], np.array(figures)[:, 1], because=because)
 

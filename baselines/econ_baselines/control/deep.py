@@ -19,7 +19,7 @@ import econ_gym
 from econ_baselines.control.schedule import restart_after
 from econ_gym import ControlTask, NotApplicableError, Policy
 
-PPO_LEARNING_RATE = 1.5e-2
+PPO_LEARNING_RATE = 5e-3
 #: Of a Gaussian policy at first, where actions run from -1 to 1.
 _LOG_STD = -1.0
 #: Networks this small spend most of an update in the optimiser, unless it is fused.
@@ -105,7 +105,9 @@ def _ppo_settings(**network: Any) -> dict[str, Any]:
     return {
         "n_steps": 64,
         "batch_size": 512,
-        "n_epochs": 5,
+        "n_epochs": 10,
+        # The default of 0.5 is for both networks together, and slows the critic.
+        "max_grad_norm": 10,
         "gae_lambda": 0.8,
         "learning_rate": PPO_LEARNING_RATE,
         "policy_kwargs": {"optimizer_kwargs": _FUSED_ADAM | {"eps": 1e-5}, **network},

@@ -135,9 +135,8 @@ def _quantile_loss(estimates: Tensor, levels: Tensor, returns: Tensor) -> Tensor
 
 
 @econ_gym.agent(tracks="control")
-def iqn(task: ControlTask, **settings: Any) -> Policy:
+def iqn(task: ControlTask, **settings: Any) -> QuantilePolicy:
     """Dabney, Ostrovski, Silver and Munos (2018). Under a CVaR objective it acts on that tail."""
     tail = task.objective.tail if isinstance(task.objective, CVaR) else 1.0
-    return final_policy(
-        task, learn_quantiles(task, **{"tail": tail} | settings), lambda policy: policy
-    )
+    settings.setdefault("tail", tail)
+    return final_policy(task, learn_quantiles(task, **settings), lambda policy: policy)

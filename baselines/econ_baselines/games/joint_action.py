@@ -72,7 +72,8 @@ class _HostilePlay(_JointPlay):
 def _train(task: GameTask, kind: type[SelfPlay], solve: Callable[[np.ndarray], Mixes]) -> Profile:
     if task.is_sequential or len(task.agents) != 2:
         raise NotApplicableError("This learner needs two agents who move at once.")
-    play, solved = kind(task), {}
+    play = kind(task)
+    solved: dict[bytes, tuple[Mixes, np.ndarray]] = {}
 
     def solver(payoffs: np.ndarray) -> tuple[Mixes, np.ndarray]:
         # Both learners ask about the same Q-values, and more than once.

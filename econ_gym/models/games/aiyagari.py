@@ -223,7 +223,8 @@ class HouseholdSeat(ContinuumSeat):
         return {"place": Categorical(self.game.continuum.start)}
 
     def initial_state(self, draw: Values, xp: Xp) -> Values:
-        return self._state(*divmod(draw[0], self.game.n_incomes), 0, xp)
+        point, level = divmod(draw[0], self.game.n_incomes)
+        return self._state(point, level, 0, xp)
 
     def shock_law(self) -> Laws:
         return {"lottery": Uniform(), "income": Uniform()}

@@ -35,7 +35,7 @@ def semi_gradient_td(
     later, goes_on = np.zeros_like(now), ~panel.terminated[rows]
     later[goes_on] = features(panel.next_states[rows[goes_on]])
     sizes = step_size * sample.target[rows, panel.action[rows]] / panel.propensity[rows]
-    weights, path = np.zeros(now.shape[1]) + initial_weights, np.empty_like(now)
+    weights, path = np.zeros(now.shape[1]) + np.asarray(initial_weights), np.empty_like(now)
     for i, (reward, change) in enumerate(
         zip(panel.reward[rows], discount * later - now, strict=True)
     ):

@@ -59,8 +59,8 @@ def leximax_copeland(
     wins = _wins(frame, n_candidates, **columns)
     if not _is_representable(table, agreed):
         raise ValueError("No linear reward keeps all of unanimous_pairs in order.")
-    for candidate in np.flatnonzero(~(wins + wins.T).any(axis=1)):
-        raise UndefinedError(f"Candidate {candidate} is in no comparison.")
+    if (unseen := np.flatnonzero(~(wins + wins.T).any(axis=1))).size:
+        raise UndefinedError(f"Candidate {unseen[0]} is in no comparison.")
     shares = np.where(wins + wins.T > 0, wins / np.maximum(wins + wins.T, 1), 0.5)
     merits = [
         ((row > 0.5).sum(), *np.sort(np.delete(row, i))[::-1]) for i, row in enumerate(shares)

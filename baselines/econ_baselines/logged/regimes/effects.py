@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ def dynamic_dml(
         folds, n_stages = cohort.folds(n_folds, seed), cohort.n_stages
         # By person, stage of the history, and stage of the treatment.
         treatments = np.zeros((cohort.n_people, n_stages, n_stages))
-        for stage, later in zip(*np.triu_indices(n_stages), strict=True):
+        for stage, later in combinations_with_replacement(range(n_stages), 2):
             chances = nuisances.treatment_chances(treatment_model, cohort, stage, later, folds)
             treatments[:, stage, later] = cohort.actions[:, later] - chances
         outcomes = np.column_stack([surprise(stage, folds) for stage in range(n_stages)])

@@ -27,7 +27,7 @@ def binned_q(task: OnlineTask) -> None:
         # Prices have no bounds, so the grid covers their means.
         high[1] = task.model.demand_intercept
         low[1] = high[1] - task.model.demand_slope * high[0]
-    edges = [np.linspace(*ends, n + 1)[1:-1] for *ends, n in zip(low, high, bins, strict=True)]
+    edges = [np.linspace(a, b, n + 1)[1:-1] for a, b, n in zip(low, high, bins, strict=True)]
     choice = 0
 
     def row(state: Array) -> Array:
