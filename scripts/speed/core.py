@@ -1,5 +1,6 @@
 """The core's speed against its peers: Gymnasium's own environments and QuantEcon's solver."""
 
+import tempfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -68,10 +69,13 @@ def _quantecon_problem(model: BrockMirman) -> Any:
 def _import() -> Iterator[Figure]:
     heavy = "{'torch', 'scipy', 'pandas', 'matplotlib'}"
     ours = f"import econ_gym; assert not {heavy} & set(sys.modules)"
-    times = [
-        (in_new_process(ours)[0], in_new_process("import gymnasium, pettingzoo")[0])
-        for _ in range(9)
-    ]
+    with tempfile.TemporaryDirectory() as folder:
+        # Both sides get bytecode, as after an install, even where Python is told to write none.
+        cached = f"sys.dont_write_bytecode, sys.pycache_prefix = False, {folder!r}"
+        times = [
+            [in_new_process(line, cached)[0] for line in (ours, "import gymnasium, pettingzoo")]
+            for _ in range(9)
+        ]
     own, other = np.min(times, axis=0)
     detail = f"{1e3 * own:.0f} and {1e3 * other:.0f} ms; no torch, SciPy, pandas or matplotlib"
     yield Figure("import time / gymnasium and pettingzoo", own / other, at_most=1.5, detail=detail)

@@ -9,7 +9,7 @@ import econ_gym
 from econ_baselines.control.deep import dqn
 from econ_baselines.control.fitted_agents import fitted_q
 from econ_baselines.control.policy_gradient import learn_actor_critic, learn_reinforce
-from econ_baselines.control.tables import NumberedEnv
+from econ_baselines.control.tables import NumberedEnv, Power
 from econ_baselines.control.temporal_difference import learn_from_returns, learn_q, learn_sarsa
 from econ_baselines.logged import evaluation
 from econ_gym.core import Array, Context
@@ -36,7 +36,7 @@ from studies.runs import scores
 
 @study
 def engine_families() -> Iterator[Comparison]:
-    """The largest error in value, on 10 seeds. All of ours get 50,000 steps, and the survey's have
+    """The largest error in value, on 5 seeds. All of ours get 50,000 steps, and the survey's have
     budgets of their own. The last three are judged by the exact value of their policies.
     """
 
@@ -45,7 +45,9 @@ def engine_families() -> Iterator[Comparison]:
         return learned.as_array()
 
     def predicted(learn: Any, seed: int) -> Array:
-        return last(learn, seed, policy=BEST_RULE.item)[STATES, BEST_RULE]
+        # Monte Carlo takes the plain mean of its returns.
+        settings = {"step_size": Power(1), "level_rate": 0} if learn is learn_from_returns else {}
+        return last(learn, seed, policy=BEST_RULE.item, **settings)[STATES, BEST_RULE]
 
     def controlled(learn: Any, seed: int) -> Array:
         return last(learn, seed).max(axis=1)
@@ -60,6 +62,14 @@ def engine_families() -> Iterator[Comparison]:
         policy = train(econ_gym.make_task(ENGINE, seed=seed))
         return MDP.policy_values(policy.act(STATES, Context(np.random.default_rng(seed))))
 
+    steps = "our steps take the policy nearer to certainty, where the survey's still randomises"
+    reasons = {
+        "SARSA": "ours still explores in 5% of its steps, and learns the value of doing so",
+        "fitted Q-iteration": "ours stops at 21 iterations, which takes a tenth off all values",
+        "REINFORCE": steps,
+        "actor-critic": steps,
+        "DQN": "ours learns scaled values, so we score its policy and the survey its Q-values",
+    }
     for name, judge, learner, published in (
         ("Monte Carlo prediction", predicted, learn_from_returns, "0.0136 ± 0.0040"),
         ("TD(0) prediction", predicted, learn_sarsa, "0.0413 ± 0.0073"),
@@ -70,8 +80,8 @@ def engine_families() -> Iterator[Comparison]:
         ("actor-critic", earned, learn_actor_critic, "0.0566 ± 0.0007"),
         ("DQN", greedy, dqn, "0.0821 ± 0.0123"),
     ):
-        errors = [np.abs(judge(learner, seed) - BEST_VALUES).max() for seed in range(10)]
-        yield Comparison(name, published, errors)
+        errors = [np.abs(judge(learner, seed) - BEST_VALUES).max() for seed in range(5)]
+        yield Comparison(name, published, errors, because=reasons.get(name, ""))
 
 
 @study

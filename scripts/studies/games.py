@@ -43,7 +43,7 @@ def mean_field() -> Iterator[Comparison]:
     """The gain of an agent who knows the common shock, with the period hidden (Wibault et al.,
     2026). Ours make 200 updates.
     """
-    nearer = """our network, a bell curve over the moves with a learning rate ten times the survey's,
+    nearer = """our network, a bell curve over the moves with ten times the survey's learning rate,
     ends far nearer to an equilibrium, where the figure is 0.72"""
     for name, agent, published in (
         ("structural policy gradient", "structural-pg", "86.64 ± 16.29"),

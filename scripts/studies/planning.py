@@ -126,7 +126,7 @@ def growth_bases() -> Iterator[Comparison]:
         fitted = fitted_q_iteration(fit, rewards, lambda w: moves @ values(w), model.discount)
         return np.abs(values(fitted.weights) - best).max()
 
-    thin = "of 0.0004 that we have not traced; both fits stall far from the values"
+    thin = "of a gap of 0.0004 that we have not traced; both fits stall far from the values"
     yield Comparison("Q on polynomials", "1.6521", error_of_q(basis[state]), because=thin)
     structural = np.c_[level[state], problem.rewards[state, action]]
     yield Comparison("Q on log consumption", "0.0000", error_of_q(structural))

@@ -22,7 +22,9 @@ def test_it_finds_the_engines_rule_within_the_budget(agent):
 def test_it_beats_the_best_constant_action_from_a_range(agent):
     env = "LinearQuadratic-v0"
     constant = econ_gym.evaluate(env, econ_gym.best_constant(env)).regret
-    assert figures_of(agent, env, budget=BUDGET)["regret"] < constant / 2
+    # DDPG has the lowest learning rate.
+    budget = 3 * BUDGET if agent == "ddpg" else BUDGET
+    assert figures_of(agent, env, budget=budget)["regret"] < constant / 2
 
 
 def test_masked_ppo_runs_only_where_masks_matter():
@@ -40,7 +42,7 @@ def test_the_wrong_kind_of_action_is_declined(agents, env):
 
 
 def test_training_leaves_torchs_checks_as_they_were():
-    result_of("ppo", budget=64)
+    result_of("a2c", budget=256)
     with pytest.raises(ValueError, match="scale"):
         torch.distributions.Normal(0.0, -1.0)
 

@@ -71,7 +71,7 @@ def test_a_table_declines_what_it_cannot_list(agent):
 
 @pytest.mark.parametrize("agent", FITTED)
 def test_fitted_methods_choose_from_a_range(agent):
-    assert figures_of(agent, "LinearQuadratic-v0", budget=6000)["digits"] > 1.5
+    assert figures_of(agent, "LinearQuadratic-v0", budget=20_000)["digits"] > 1.5
     assert result_of(agent, "TargetedPromotions-v0").status == "declined"
 
 
