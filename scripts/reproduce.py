@@ -29,7 +29,8 @@ _INTRODUCTION = """\
 Rawat's *A Survey of Reinforcement Learning For Economics* (2026) backs its chapters with simulation
 studies. Each has a row here, with its main figures as published and as our models and baselines
 give them. `python scripts/reproduce.py [STUDY ...]` computes a row afresh. It reads the
-[published runs](leaderboard.md) where they fit, and runs the rest.
+[published runs](leaderboard.md) where they fit, and runs the rest. The survey's closing
+"Simulation Evidence" only recalls these studies, so it has no row.
 
 A ± is a standard error, across seeds unless the row says otherwise; without one a figure is exact,
 or the same on every seed. A figure agrees if the gap is within the published rounding and three

@@ -37,7 +37,8 @@ def bus_costs() -> Iterator[Comparison]:
 def offline_pricing() -> Iterator[Comparison]:
     """Returns of offline learners on 500 episodes of perishable pricing."""
     best = econ_gym.oracle("PerishablePricing-v0").start_value
-    steady = """the survey's fitted Q has no target network, and ours has. Its other three lose
+    unsteady = "the survey's has no target network, on purpose, and ours has one"
+    weaker = """ours have our own training settings, and end level with cloning; the survey's lose
     even to a constant price of 8, which earns 184.9"""
     yield Comparison("optimum", "192.41 ± 0.33", best)
     for name, agent, published in (
@@ -49,9 +50,8 @@ def offline_pricing() -> Iterator[Comparison]:
         ("IQL", "iql", "176.67 ± 0.81"),
         ("fitted Q", "fitted-q-iteration", "47.48 ± 8.42"),
     ):
-        yield Comparison(
-            name, published, scores(agent, task="pricing-offline")["value"], because=steady
-        )
+        value = scores(agent, task="pricing-offline")["value"]
+        yield Comparison(name, published, value, because=unsteady if name == "fitted Q" else weaker)
 
 
 @study

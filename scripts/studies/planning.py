@@ -12,8 +12,7 @@ from econ_baselines.control.fitted import fitted_q_iteration, fitted_value_itera
 from econ_baselines.control.tables import NumberedEnv
 from econ_baselines.control.temporal_difference import learn_sarsa
 from econ_baselines.logged import offline
-from econ_baselines.logged.evaluation.semi_gradient import semi_gradient_td
-from econ_baselines.logged.offline.residual import bellman_residual_minimisation
+from econ_baselines.logged.evaluation import semi_gradient_td
 from econ_gym import solvers
 from econ_gym.core import Array
 from studies import study
@@ -147,7 +146,7 @@ def bellman_error() -> Iterator[Comparison]:
     for name, learner, published in (
         (
             "residual minimisation",
-            bellman_residual_minimisation,
+            offline.bellman_residual_minimisation,
             ("1.04e-4", "7.380 ± 0.064"),
         ),
         ("fitted Q", offline.fitted_q_iteration, ("1.91e-1", "7.310 ± 0.107")),

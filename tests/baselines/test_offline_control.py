@@ -10,6 +10,7 @@ import econ_gym
 from econ_baselines.logged.evaluation import direct_method
 from econ_baselines.logged.offline import (
     batch_constrained_q_learning,
+    bellman_residual_minimisation,
     cloning,
     conservative_q_learning,
     decision_transformer,
@@ -68,6 +69,16 @@ def test_a_termination_where_the_records_stop_is_left_out(learner):
     frame = pd.DataFrame(rows, columns=["episode", "period", "terminated"])
     policy = learner(frame.assign(state=0, action=0, reward=1), states="state", discount=1)
     assert policy.scores([0])[0, 0] == pytest.approx(2, abs=0.1)
+
+
+def test_residual_minimisation_solves_a_log_with_no_chance():
+    # Keeping wears the engine for sure, so the best rule alternates: V(low) = (1 - 0.45) / 0.75.
+    frame = pairs([(0, 0, 1, 1), (0, 1, -0.9, 0), (1, 0, -1, 1), (1, 1, -0.9, 0)])
+    policy = bellman_residual_minimisation(frame, states="mileage", discount=0.5, steps=1000)
+    low = 0.55 / 0.75
+    high = low / 2 - 0.9
+    expected = np.array([[low, high], [high / 2 - 1, high]])
+    assert policy.scores([0, 1]) == pytest.approx(expected, abs=0.02)
 
 
 def test_fitted_q_iteration_finds_the_optimal_q():

@@ -13,6 +13,7 @@ from econ_baselines.logged.evaluation import (
     importance_sampling,
     marginalised_importance_sampling,
     per_decision_importance_sampling,
+    semi_gradient_td,
     weighted_doubly_robust,
     weighted_importance_sampling,
 )
@@ -157,6 +158,26 @@ def test_terminations_where_the_records_stop_are_not_overcounted():
     assert is_near(run(frame), -4.853783, 0.08)
     with pytest.warns(UserWarning, match="cut off at differing periods"):
         run(frame[frame["period"] <= 4 + frame["episode"] % 2])
+
+
+def test_off_policy_td_settles_on_a_table_and_diverges_on_bairds_star():
+    def one_hot(states):
+        return np.eye(2)[states[:, 0].astype(int)]
+
+    path = semi_gradient_td(engines(4000, 6), replace_when_high, **ENGINE, features=one_hot)
+    assert path[-5000:].mean(axis=0) == pytest.approx([155 / 29, 125 / 29], abs=0.1)
+    star = econ_gym.oracle("Baird-v0").model
+    log = econ_gym.collect(star, star.behaviour_policy, 1, max_episode_steps=3000)
+    path = semi_gradient_td(
+        log.transitions,
+        lambda states: star.target_policy[states[:, 0].astype(int)],
+        states=log.state_columns,
+        discount=star.discount,
+        features=lambda states: star.features[states[:, 0].astype(int)],
+        initial_weights=star.initial_weights,
+    )
+    # Every true value is 0.
+    assert np.linalg.norm(path[-1]) > 10 * np.linalg.norm(path[0])
 
 
 def test_a_polynomial_that_spans_the_states_is_the_table():

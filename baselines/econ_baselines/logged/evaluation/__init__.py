@@ -9,6 +9,7 @@ Each takes a frame with one row per step, and these arguments:
 """
 
 from econ_baselines.logged.evaluation.direct import direct_method, fitted_q_evaluation
+from econ_baselines.logged.evaluation.semi_gradient import semi_gradient_td
 from econ_baselines.logged.evaluation.weighting import (
     OverlapWarning,
     doubly_robust,
@@ -27,6 +28,7 @@ __all__ = [
     "importance_sampling",
     "marginalised_importance_sampling",
     "per_decision_importance_sampling",
+    "semi_gradient_td",
     "weighted_doubly_robust",
     "weighted_importance_sampling",
 ]

@@ -13,6 +13,7 @@ from econ_baselines.logged.offline.q_learning import (
     fitted_q_iteration,
     implicit_q_learning,
 )
+from econ_baselines.logged.offline.residual import bellman_residual_minimisation
 from econ_baselines.logged.offline.return_conditioning import (
     ReturnConditionedPolicy,
     decision_transformer,
@@ -23,6 +24,7 @@ __all__ = [
     "GreedyPolicy",
     "ReturnConditionedPolicy",
     "batch_constrained_q_learning",
+    "bellman_residual_minimisation",
     "cloning",
     "conservative_q_learning",
     "decision_transformer",
