@@ -15,6 +15,9 @@ from econ_gym.benchmark.results import Result
 from rerun import SUITES, planned, published
 
 DOCS = Path(__file__).parents[1] / "docs"
+#: The page ranks on the tasks of these: all, discrete actions, tables and continuous actions.
+#: In the other suites most agents are made for one or two tasks, so a ranking says little.
+_FAMILIES = ("ppo", "dqn", "q-learning", "sac")
 _GENERATED = "<!-- Written by scripts/leaderboard.py from baselines/results. -->"
 _INTRODUCTION = """\
 Each agent ran each of its tasks on ten seeds or more, with the same budget as the others there.
@@ -57,8 +60,8 @@ def _extent(runs: dict[str, list[Result]]) -> Table:
 def _section(suite: str, board: Leaderboard, files: dict[str, str]) -> list[str]:
     (track,) = board.tracks
     blocks = [f"[All tables of the {suite} suite](leaderboard/{suite}.md).\n"]
-    # Elsewhere most agents are made for one or two tasks, so a ranking over all says little.
-    rankings = tables.rankings_shown(board, track)[:3] if track == "control" else []
+    covered = [{task for task, agent in board.cells if agent == own} for own in _FAMILIES]
+    rankings = [r for r in tables.rankings_shown(board, track) if set(r.tasks) in covered]
     for number, ranking in enumerate(rankings):
         blocks.append(as_markdown(tables.ranking_table(board, ranking), level=3))
         charts = {
@@ -72,8 +75,9 @@ def _section(suite: str, board: Leaderboard, files: dict[str, str]) -> list[str]
 
 
 def _leaders(board: Leaderboard, track: str) -> Table:
-    references = ("random", "best-constant", "incumbent")
-    marks = references[1:] if track == "control" else ()
+    marks = ("best-constant", "incumbent") if track == "control" else ()
+    # Fitted value iteration plans with the model.
+    references = ("random", "no-data", "fitted-value", *marks)
     rows = []
     for task in board.tasks_of(track):
         cells = {cell.agent: cell for cell in board.cells_of(task)}
@@ -83,7 +87,12 @@ def _leaders(board: Leaderboard, track: str) -> Table:
             loss = f"{best.metric} {figure(best.loss[0], 3)}"
             rows.append([task, best.agent, loss, f"{best.digits.mean():.2f}", *digits])
     columns = ["task", "leader", "its loss", "its digits", *(f"{agent} digits" for agent in marks)]
-    return Table("The leading learner on each task", columns, rows, tuple(range(3, len(columns))))
+    return Table(
+        "The leading learner on each task, by mean digits",
+        columns,
+        rows,
+        tuple(range(3, len(columns))),
+    )
 
 
 def main() -> None:
