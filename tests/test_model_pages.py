@@ -21,5 +21,10 @@ def test_a_page_is_current(env_id):
     assert old == pytest.approx(new, rel=1e-3, abs=1e-7), STALE
 
 
+def test_a_page_does_not_depend_on_what_its_oracle_was_asked():
+    assert econ_gym.oracle("HomeVisits-v0").target_policy_value > 0
+    assert "| target_policy_value |" not in model_pages.page("HomeVisits-v0").replace("\\", "")
+
+
 def test_the_index_is_current():
     assert (model_pages.FOLDER / "README.md").read_text(encoding="utf-8") == model_pages.index()

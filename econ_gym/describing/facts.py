@@ -3,6 +3,7 @@
 import inspect
 import math
 import re
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -112,6 +113,8 @@ def attribute_table(oracle: Any) -> Table | None:
     """A game's summary, or the single figures that only this model's oracle has."""
     if isinstance(oracle, Oracle):
         names = [name for name in vars(oracle) if name[0] != "_" and name not in _ORACLE_BASICS]
+        # A cached property is among them only once it has been used.
+        names = [n for n in names if not isinstance(getattr(type(oracle), n, 0), cached_property)]
         facts = {
             n: getattr(oracle, n) for n in names if isinstance(getattr(oracle, n), float | int)
         }
