@@ -37,8 +37,8 @@ def test_a_users_model_is_solved_and_run_from_its_file(tmp_path, monkeypatch):
     write(tmp_path / "forest.py", blocks(ROOT / "docs" / "writing-a-model.md")[0][1])
     assert "exact" in command("solve", "forest.py:Forest-v0").output
     options = "--env", "forest.py:Forest-v0", "--set", "n_sizes=4", "--seeds", 1, "--budget", 20_000
-    assert command("run", "q-learning", *options).exit_code == 0
-    (result,) = [result for result in read_results("runs") if result.agent == "q-learning"]
+    assert command("run", "sarsa", *options).exit_code == 0
+    (result,) = [result for result in read_results("runs") if result.agent == "sarsa"]
     assert (result.task.keywords, result.figures["digits"]) == ({"n_sizes": 4}, 6)
 
 

@@ -24,7 +24,8 @@ def scores(
     spec = replace(entry.spec, **changes)
     settings = {key: getattr(spec, key) for key in ("name", "env", "track", "budget", "options")}
     changed = make_entry(settings | {"keywords": spec.keywords})
-    jobs = [Job(changed, find_agent(agent), seed) for seed in range(seeds or entry.seeds)]
+    found = find_agent(agent)
+    jobs = [Job(changed, found, seed) for seed in range(seeds or entry.seeds)]
     runs = [_result(job).figures for job in jobs]
     return {name: np.array([run.get(name, np.nan) for run in runs]) for name in runs[0]}
 
