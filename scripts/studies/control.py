@@ -112,8 +112,7 @@ def carbon() -> Iterator[Comparison]:
     yield Comparison("the constrained optimum", "186.4", best.value)
     yield Comparison("its shadow price", "1.20", best.shadow_price)
     free = runs.scores("q-learning", "control", "CarbonProduction-v0")
-    short = "the survey's learner stops short of the optimum, which is 273.0"
-    yield Comparison("Q-learning, with no budget", "257.8 ± 3.2", free["value"], because=short)
+    yield Comparison("Q-learning, with no budget", "257.8 ± 3.2", free["value"])
     priced = runs.scores("lagrangian-q-learning", "control", "CarbonProduction, within budget")
     yield Comparison("Lagrangian Q-learning", "178.4 ± 4.0", priced["expected_return"])
     yield Comparison("its emissions", "28.44 ± 3.60", priced["cost"])

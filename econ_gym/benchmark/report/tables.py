@@ -44,7 +44,7 @@ def ranking_table(board: Leaderboard, ranking: Ranking) -> Table:
         ["agent", "IQM of digits", "95% interval", "failed", "told"],
         rows,
         numeric=(1, 2, 3),
-        note=f"Tasks: {', '.join(ranking.tasks)}." if n < n_all else "",
+        note=f"Tasks: {'; '.join(ranking.tasks)}." if n < n_all else "",
     )
 
 
