@@ -239,10 +239,12 @@ def _report(folder: Path, out: Path, published: list["Result"]) -> None:
     from econ_gym.benchmark.results import read_results
 
     board = Leaderboard(read_results(folder), published)
+    # The files come first, since a closed pipe ends the printing.
+    page = write_report(board, out)
     _show(*tables.all_tables(board))
     for note in board.notes:
         _say(note)
-    _say(f"Report: {write_report(board, out)}")
+    _say(f"Report: {page}")
 
 
 @contextlib.contextmanager

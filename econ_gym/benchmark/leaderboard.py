@@ -103,7 +103,7 @@ class Leaderboard:
             for key, runs in grouped.items()
             if any(run.status != "declined" for run in runs)
         }
-        for agent in dict.fromkeys(agent for _, agent in grouped):
+        for agent in dict.fromkeys(result.agent for result in results):
             if all(name != agent for _, name in self.cells):
                 reason = next(runs[0].message for key, runs in grouped.items() if key[1] == agent)
                 self.notes.append(f"{agent} declined every task. {reason}")
