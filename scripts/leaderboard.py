@@ -12,6 +12,7 @@ from econ_gym.benchmark.leaderboard import Leaderboard
 from econ_gym.benchmark.report import figures, tables
 from econ_gym.benchmark.report.formats import Table, as_markdown, figure
 from econ_gym.benchmark.results import Result
+from econ_gym.benchmark.tracks import track_named
 from rerun import SUITES, planned, published
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -77,7 +78,7 @@ def _section(suite: str, board: Leaderboard, files: dict[str, str]) -> list[str]
 def _leaders(board: Leaderboard, track: str) -> Table:
     marks = ("best-constant", "incumbent") if track == "control" else ()
     # Fitted value iteration plans with the model.
-    references = ("random", "no-data", "fitted-value", *marks)
+    references = (*track_named(track).references, "fitted-value")
     rows = []
     for task in board.tasks_of(track):
         cells = {cell.agent: cell for cell in board.cells_of(task)}
