@@ -112,11 +112,12 @@ def value_table(oracle: Oracle, with_references: bool = True) -> Table:
 def attribute_table(oracle: Any) -> Table | None:
     """A game's summary, or the single figures that only this model's oracle has."""
     if isinstance(oracle, Oracle):
-        names = [name for name in vars(oracle) if name[0] != "_" and name not in _ORACLE_BASICS]
-        # A cached property is among them only once it has been used.
-        names = [n for n in names if not isinstance(getattr(type(oracle), n, 0), cached_property)]
         facts = {
-            n: getattr(oracle, n) for n in names if isinstance(getattr(oracle, n), float | int)
+            name: value
+            for name, value in vars(oracle).items()
+            if name[0] != "_" and name not in _ORACLE_BASICS and isinstance(value, float | int)
+            # A cached property is among them only once it has been used.
+            if not isinstance(getattr(type(oracle), name, None), cached_property)
         }
     else:
         facts = oracle.summary()
