@@ -6,13 +6,16 @@ JAX knows an environment by its identity, so that run finds its code compiled al
 from collections import deque
 from typing import Any
 
+import numpy as np
+
 from econ_gym.benchmark.budget import Meter
 from econ_gym.core.errors import needs_extra
+from econ_gym.core.tracing import fixed_parameters
 from econ_gym.envs.backends import make_jax
 
 with needs_extra("jax"):
     from econ_gym.envs.jax.counting import step_counter, wait_for_counts
-    from econ_gym.envs.jax.params import is_same_model
+    from econ_gym.envs.jax.params import Params, Sealed, is_same_model
 
 #: Enough for the economies of a search, which all its trials meet.
 _MOST_KEPT = 32
@@ -21,22 +24,49 @@ _MOST_KEPT = 32
 class _Loan:
     """An environment, and the meter that hears of its steps for now."""
 
-    def __init__(self, model: Any, terms: tuple[int | None, bool], meter: Meter) -> None:
+    def __init__(self, model: Any, terms: tuple[int | None, bool, bool], meter: Meter) -> None:
         self.model, self.terms, self.meter = model, terms, meter
         env, _ = make_jax(model, max_episode_steps=-1 if terms[0] is None else terms[0])
-        self.env = env.for_task(step_counter(lambda steps: self.meter.add(steps)), terms[1])
+        self.env = env.for_task(step_counter(lambda steps: self.meter.add(steps)), *terms[1:])
 
 
 _loans: deque[_Loan] = deque(maxlen=_MOST_KEPT)
 
 
-def metered_jax_env(model: Any, time_limit: int | None, reads_model: bool, meter: Meter) -> Any:
+def metered_jax_env(
+    model: Any, time_limit: int | None, reads_model: bool, meter: Meter, is_shared: bool = False
+) -> Any:
     """An environment whose steps count on this meter."""
     meter.wait_with(wait_for_counts)
+    terms = time_limit, reads_model, is_shared
     for loan in _loans:
         is_free = loan.meter is meter or loan.meter.is_closed
-        if is_free and loan.terms == (time_limit, reads_model) and is_same_model(loan.model, model):
+        if is_free and loan.terms == terms and is_same_model(loan.model, model):
             loan.meter = meter
             return loan.env
-    _loans.append(_Loan(model, (time_limit, reads_model), meter))
+    _loans.append(_Loan(model, terms, meter))
     return _loans[-1].env
+
+
+def shared_jax_env(
+    usual: Any, model: Any, time_limit: int | None, meter: Meter
+) -> tuple[Any, Any] | None:
+    """The environment of the `usual` model, and parameters that make it the drawn one.
+
+    None if the draw changes what shapes the compiled code.
+    """
+    drawn = {
+        name: value
+        for name, value in model.keyword_values().items()
+        if not np.array_equal(value, getattr(usual, name))
+    }
+    if drawn.keys() & fixed_parameters(usual) or _outline(model) != _outline(usual):
+        return None
+    limit = Params.of(usual, time_limit).max_steps_in_episode
+    return metered_jax_env(usual, time_limit, False, meter, True), Sealed.of(limit, drawn)
+
+
+def _outline(model: Any) -> tuple[Any, ...]:
+    dynamics = model.dynamics
+    layouts = dynamics.state, dynamics.observation, dynamics.action
+    return *(layout.space() for layout in layouts), dynamics.horizon

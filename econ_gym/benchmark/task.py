@@ -11,7 +11,7 @@ import numpy as np
 from econ_gym.benchmark.budget import Meter, MeteredEnv, MeteredVectorEnv
 from econ_gym.core import Model
 from econ_gym.core.errors import WithheldError
-from econ_gym.envs.registration import class_of, time_limit_of
+from econ_gym.envs.registration import class_of, make_model, time_limit_of
 
 
 @dataclass(frozen=True)
@@ -120,16 +120,26 @@ class Task:
 
         return SB3VecEnv(self.make_vec(n, "SameStep", max_episode_steps))
 
-    def make_jax(self, max_episode_steps: int | None = None) -> tuple[Any, Any]:
+    def make_jax(
+        self, max_episode_steps: int | None = None, *, shared: bool = False
+    ) -> tuple[Any, Any]:
         """A compiled environment and its parameters, as from `econ_gym.make_jax`.
 
         Its steps count as they run, but cannot be stopped there: an overrun raises at the next
         checkpoint, or when `train` returns. Parameters and gradients need `reads_model`.
-        """
-        from econ_gym.benchmark.compiled import metered_jax_env
 
-        limit = self._time_limit(max_episode_steps)
-        env = metered_jax_env(self._model, limit, self._reads_model, self._meter)
+        With `shared`, drawn economies get one environment where they can, and so compile once.
+        The parameters then carry the draw: pass them into compiled code as an argument.
+        """
+        from econ_gym.benchmark.compiled import metered_jax_env, shared_jax_env
+
+        limit, model = self._time_limit(max_episode_steps), self._model
+        is_drawn = self._spec.options.get("draw") and isinstance(model, Model)
+        if shared and is_drawn and not self._reads_model:
+            usual = make_model(self.env_id, **self._spec.keywords)
+            if made := shared_jax_env(usual, model, limit, self._meter):
+                return made
+        env = metered_jax_env(model, limit, self._reads_model, self._meter)
         return env, env.default_params
 
     def checkpoint(self, policy: Any) -> None:

@@ -184,6 +184,52 @@ def test_the_next_run_finds_its_code_compiled_and_has_its_own_count():
     assert len(envs) == 2
 
 
+def drawn_task(env_id, seed, **keywords):
+    return econ_gym.make_task(env_id, seed=seed, options={"draw": True}, **keywords)
+
+
+def test_drawn_economies_compile_once_and_each_plays_as_itself():
+    envs, key = [], jax.random.key(0)
+
+    @jax.jit(static_argnums=0)
+    def run(env, params):
+        envs.append(env)
+        return env.step(key, env.reset(key, params)[1], 1, params)[2]
+
+    def train(task):
+        rewards.append(run(*task.make_jax(shared=True)))
+        return [0, 1]
+
+    rewards = []
+    results = [result_of(train, seed=seed, options={"draw": True}) for seed in range(3)]
+    assert rewards == pytest.approx([-result.drawn["replacement_cost"] for result in results])
+    assert (len(envs), [result.steps_used for result in results]) == (1, [1, 1, 1])
+
+
+@pytest.mark.parametrize("env_id", ["ConsumptionSavings-v0", "HotelRevenue-v0", "Fishery-v0"])
+def test_a_shared_environment_earns_what_the_drawn_one_does(env_id):
+    task = drawn_task(env_id, 1)
+    action = 0 * task.action_space.sample() + (env_id != "ConsumptionSavings-v0")
+    pairs = task.make_jax(shared=True), task.make_jax(), econ_gym.make_jax(env_id)
+    earned = (jax.jit(play(*pair, 9, action))(jax.random.key(0)) for pair in pairs)
+    shared, own, usual = map(float, earned)
+    assert shared == pytest.approx(own, rel=1e-5)
+    assert shared != pytest.approx(usual, rel=1e-3)
+
+
+def test_a_shared_environment_never_guesses_the_draw_nor_shows_it():
+    task = drawn_task(ENGINE, 3)
+    env, params = task.make_jax(shared=True)
+    with pytest.raises(econ_gym.WithheldError, match="params"):
+        env.reset(jax.random.key(0))
+    assert repr(params) == f"Sealed(max_steps_in_episode={params.max_steps_in_episode})"
+    assert {leaf.dtype.name for leaf in jax.tree.leaves(params)} == {"uint8"}
+    assert jax.tree.leaves(task.make_jax()[1]) == []
+    told, params = drawn_task(ENGINE, 3, reads_model=True).make_jax(shared=True)
+    assert (told.is_shared, params.replacement_cost) == (False, task._model.replacement_cost)
+    assert not drawn_task("HiddenConditionBus-v0", 0).make_jax(shared=True)[0].is_shared
+
+
 def test_tasks_that_are_open_together_count_apart():
     first, second = econ_gym.make_task(ENGINE), econ_gym.make_task(ENGINE)
     (env, params), _ = first.make_jax(), second.make_jax()

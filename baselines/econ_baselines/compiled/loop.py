@@ -1,13 +1,13 @@
 """What the compiled agents share: copies of the environment, returns, and the run itself.
 
-A learner is a frozen dataclass. JAX compiles it once for a task, whatever the seed and its
-real-valued hyperparameters.
+A learner is a frozen dataclass. JAX compiles it once for a task, whatever the seed, the
+economy that it draws, and the real-valued hyperparameters.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -61,12 +61,16 @@ class Copies:
     has_mask: bool
     #: Whether play decides how long an episode lasts, so that the level of rewards matters.
     can_stop: bool
+    #: Those that carry a drawn economy, and are passed into compiled code; else None.
+    params: Any = field(default=None, kw_only=True, compare=False)
 
     @classmethod
     def of(cls, task: ControlTask, n: int | None, is_squashed: bool = False) -> Self:
         spaces = Inputs.of(task.observation_space), outputs_for(task.action_space, is_squashed)
-        env, n = compiled_env(task, restart_after(task)), count_copies(task, n)
-        return cls(env, n, *spaces, task.discount, task.horizon, task.has_mask, task.has_goal)
+        env, params = _compiled(task, restart_after(task), shared=True)
+        facts = task.discount, task.horizon, task.has_mask, task.has_goal
+        carried = params if env.is_shared else None
+        return cls(env, count_copies(task, n), *spaces, *facts, params=carried)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -75,19 +79,20 @@ class Copies:
 
     def reset(self, key: Any, place: Any) -> Position:
         """One copy, whose `place` among them all runs from 0 to 1."""
-        observation, state = self.env.reset(key)
-        mask = self.env.action_mask(state) if self.has_mask else None
+        observation, state = self.env.reset(key, self.params)
+        mask = self.env.action_mask(state, self.params) if self.has_mask else None
         return Position(self.staggered(state, place), observation.ravel(), mask)
 
     def staggered(self, state: Any, place: Any) -> Any:
         """Staggered time limits keep the copies from all starting again together."""
         if self.horizon is not None:
             return state
-        limit = self.env.default_params.max_steps_in_episode
+        limit = (self.params or self.env.default_params).max_steps_in_episode
         return state.replace(time=(place * limit).astype(int))
 
     def step(self, key: Any, at: Position, action: Any, choice: Any) -> tuple[Position, Step]:
-        observation, state, reward, ended, cut, info = self.env.step(key, at.state, action)
+        stepped = self.env.step(key, at.state, action, self.params)
+        observation, state, reward, ended, cut, info = stepped
         after = info["final_observation"].ravel(), info.get("final_action_mask")
         step = Step(*at[1:], choice, reward, *after, self.discount * ~ended, ended | cut)
         return Position(state, observation.ravel(), info.get("action_mask")), step
@@ -171,7 +176,7 @@ def train(task: Task, learner: Learner) -> Any:
     shape, reals = _split(learner)
     cost, rng = learner.copies.n * learner.rollout, np.random.default_rng(task.seed)
     need(cost <= task.steps_left, f"{cost:,} steps, for one rollout")
-    run = _start(shape, _keys(rng, learner.copies.n), learner.first_weights(rng))
+    run = _start(shape, reals, _keys(rng, learner.copies.n), learner.first_weights(rng))
     for stage in range(1, N_STAGES + 1):
         before = task.steps_used
         # Where agents move in turn a rollout costs less than it might, and leaves room for more.
@@ -218,8 +223,12 @@ def over_minibatches(
 
 def compiled_env(task: Task, time_limit: int | None = None) -> Any:
     """Declines a task whose model cannot be compiled."""
+    return _compiled(task, time_limit, shared=False)[0]
+
+
+def _compiled(task: Task, time_limit: int | None, shared: bool) -> tuple[Any, Any]:
     try:
-        return task.make_jax(time_limit)[0]
+        return task.make_jax(time_limit, shared=shared)
     except econ_gym.BackendError as error:
         raise NotApplicableError(f"It needs a model that runs in JAX. {error}") from None
 
@@ -246,18 +255,22 @@ class _Actor:
         return self.outputs.played(self.outputs.best(outputs, mask))
 
 
-def _split(learner: Learner) -> tuple[Learner, dict[str, float]]:
+def _split(learner: Learner) -> tuple[Learner, Any]:
     """What shapes the compiled code, and the real numbers, which are passed into it."""
     reals: dict[str, Any] = {}
-    for field in fields(learner):
-        value = vars(learner)[field.name]
-        if field.type is int:
-            require_count(field.name, value)
-        elif field.type is float:
+    for setting in fields(learner):
+        name, value = setting.name, vars(learner)[setting.name]
+        if setting.type is int:
+            require_count(name, value)
+        elif setting.type is float:
             if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
-                raise ValueError(f"{field.name} must be finite and at least 0; got {value!r}.")
-            reals[field.name] = float(value)
-    return replace(learner, **dict.fromkeys(reals)), reals  # type: ignore[arg-type]
+                raise ValueError(f"{name} must be finite and at least 0; got {value!r}.")
+            reals[name] = float(value)
+    return _joined(learner, (dict.fromkeys(reals), None)), (reals, learner.copies.params)
+
+
+def _joined(shape: Learner, reals: Any) -> Learner:
+    return replace(shape, copies=replace(shape.copies, params=reals[1]), **reals[0])
 
 
 def _keys(rng: np.random.Generator, *shape: int) -> Any:
@@ -266,13 +279,13 @@ def _keys(rng: np.random.Generator, *shape: int) -> Any:
 
 
 @jax.jit(static_argnums=0)
-def _start(learner: Learner, keys: Any, weights: Any) -> Any:
-    return learner.start(keys, weights)
+def _start(shape: Learner, reals: Any, keys: Any, weights: Any) -> Any:
+    return _joined(shape, reals).start(keys, weights)
 
 
 @jax.jit(static_argnums=0)
 def _advance(shape: Learner, reals: Any, key: Any, run: Any, n: Any, left: Any, share: Any) -> Any:
-    learner = replace(shape, **reals)
+    learner = _joined(shape, reals)
 
     def improve(i: Any, carried: Any) -> Any:
         key, *keys = jax.random.split(carried[0], 5)

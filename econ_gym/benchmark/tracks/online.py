@@ -129,7 +129,7 @@ class OnlineTask(Task):
 
         return vec_env_of(self._only_copy(n, max_episode_steps))
 
-    def make_jax(self, max_episode_steps: int | None = None) -> NoReturn:
+    def make_jax(self, max_episode_steps: int | None = None, *, shared: bool = False) -> NoReturn:
         """A compiled environment can go back to any state, and an online task has one life."""
         raise NotApplicableError("An online task has one life, so it has no JAX environment.")
 

@@ -14,7 +14,7 @@ from econ_gym.core.jax_backend import JaxBackend, KeyDraws, undifferentiated
 from econ_gym.core.portable import Moment, Outcome, Portable
 from econ_gym.core.traced import Traced
 from econ_gym.envs.jax.counting import OnStep
-from econ_gym.envs.jax.params import NO_LIMIT, Params, is_same_model
+from econ_gym.envs.jax.params import NO_LIMIT, Params, Sealed, is_same_model
 
 _DECLARE = "An agent that needs it declares so with @econ_gym.agent(reads_model=True)."
 
@@ -46,6 +46,8 @@ class JaxHolder:
         self._model, self._time_limit = model, time_limit
         #: On a task, unless its agent reads the model.
         self._is_withheld = False
+        #: Whether it serves all the drawn economies of a task, which only `params` tell apart.
+        self.is_shared = False
         #: Called inside each step, so that a task can count it.
         self._on_step: OnStep | None = None
 
@@ -61,10 +63,11 @@ class JaxHolder:
             raise WithheldError(f"A task's environments withhold their model. {_DECLARE}")
         return self._model
 
-    def for_task(self, on_step: OnStep, reads_model: bool) -> Self:
+    def for_task(self, on_step: OnStep, reads_model: bool, is_shared: bool = False) -> Self:
         """A twin that reports its steps, and withholds what a task does."""
         twin = type(self)(self._model, self._time_limit)
         twin._on_step, twin._is_withheld = on_step, not reads_model
+        twin.is_shared = is_shared
         return twin
 
     def model_to_solve(self) -> Any:
@@ -76,8 +79,13 @@ class JaxHolder:
     @cached_property
     def default_params(self) -> Any:
         """The parameters that the environment was made with. A task shows none of them."""
+        if self.is_shared:
+            raise WithheldError(
+                "A shared environment has no parameters of its own. Give each method the `params` "
+                "that task.make_jax returned."
+            )
         params: Any = Params.of(self._model, self._time_limit)
-        return _Withheld(params.max_steps_in_episode) if self._is_withheld else params
+        return Sealed(params.max_steps_in_episode) if self._is_withheld else params
 
     @property
     def supports_transition_gradients(self) -> bool:
@@ -115,7 +123,7 @@ class JaxHolder:
     def _settings(self, params: Any) -> tuple[dict[str, Any], int | None]:
         """The traced parameters, and the time limit."""
         params = self.default_params if params is None else params
-        if self._is_withheld and not isinstance(params, _Withheld):
+        if self._is_withheld and not isinstance(params, Sealed):
             raise WithheldError("A task's environment runs at its own parameters only.")
         if not (self._is_withheld or isinstance(params, Params)):
             raise TypeError(f"Expected the parameters that make_jax returned; got {params!r}.")
@@ -203,19 +211,6 @@ class JaxHolder:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         return twin
-
-
-@jax.tree_util.register_static
-@dataclass(frozen=True)
-class _Withheld:
-    """Takes the place of the parameters on a task."""
-
-    max_steps_in_episode: int
-
-    replace = replace
-
-    def changes(self) -> dict[str, Any]:
-        return {}
 
 
 def checked_action(layout: Layout, reader: Any, action: Any) -> Any:

@@ -1,6 +1,7 @@
 """A model's parameters as a pytree."""
 
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -96,6 +97,39 @@ class Params:
     def __repr__(self) -> str:
         names = [*self._model.keyword_values(), "max_steps_in_episode"]
         return f"Params({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Sealed:
+    """Takes the place of the parameters on a task.
+
+    A drawn economy travels as bytes, so that no agent reads or differentiates it by accident.
+    """
+
+    max_steps_in_episode: int = field(metadata={"static": True})
+    #: The name and the shape of each drawn value.
+    _layout: tuple[tuple[str, tuple[int, ...]], ...] = field(
+        default=(), repr=False, metadata={"static": True}
+    )
+    _bytes: tuple[Any, ...] = field(default=(), repr=False)
+
+    replace = replace
+
+    @classmethod
+    def of(cls, time_limit: int, drawn: dict[str, Any]) -> Self:
+        """With these values in place of the environment's own."""
+        precision = jax.dtypes.canonicalize_dtype(float)
+        layout = tuple((name, np.shape(value)) for name, value in drawn.items())
+        arrays = (np.array(value, precision).reshape(-1, 1) for value in drawn.values())
+        return cls(time_limit, layout, tuple(array.view(np.uint8) for array in arrays))
+
+    def changes(self) -> dict[str, Any]:
+        """The drawn values, for the environment."""
+        return {
+            name: jax.lax.bitcast_convert_type(raw, f"float{8 * raw.shape[-1]}").reshape(shape)
+            for (name, shape), raw in zip(self._layout, self._bytes, strict=True)
+        }
 
 
 class _Static:

@@ -32,15 +32,16 @@ class LinearQuadratic(Model):
     state in Q, and not the curvature of the value.
     """
 
+    # Within the plausible ranges the optimal rule stays under the default bound on the control.
     persistence: float = parameter(
-        0.5, "Share of the state that carries over", plausible=(0.2, 0.95)
+        0.5, "Share of the state that carries over", plausible=(0.3, 0.7)
     )
     control_gain: float = parameter(
-        1.0, "Effect of the control on the next state", plausible=(0.6, 1.4)
+        1.0, "Effect of the control on the next state", plausible=(0.8, 1.4)
     )
     state_cost: float = parameter(1.0, "Cost of the squared state", at_least=0)
     control_cost: float = parameter(
-        1.0, "Cost of the squared control", at_least=0, plausible=(0.3, 3.0)
+        1.0, "Cost of the squared control", at_least=0, plausible=(0.6, 3.0)
     )
     max_state: float = parameter(4.0, "Bound on the size of the state", above=0, at_most=1e12)
     max_action: float = parameter(2.0, "Bound on the size of the control", above=0, at_most=1e12)
