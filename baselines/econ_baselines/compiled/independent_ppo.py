@@ -21,11 +21,11 @@ from econ_baselines.compiled.loop import (
 )
 from econ_baselines.compiled.networks import Choices, Inputs, forward, outputs_for
 from econ_baselines.compiled.populations import Crowd, SharedPPO
-from econ_baselines.compiled.ppo import PPO
+from econ_baselines.compiled.ppo import PPO, PPO_RANGES
 from econ_gym import GameTask, JaxPolicy
 
 
-@econ_gym.agent(tracks="games")
+@econ_gym.agent(tracks="games", search=PPO_RANGES)
 def independent_ppo(
     task: GameTask, *, n_envs: int | None = None, **settings: Any
 ) -> dict[str, JaxPolicy] | JaxPolicy:

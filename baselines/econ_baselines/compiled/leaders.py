@@ -26,8 +26,10 @@ from econ_gym import GameTask, JaxPolicy
 
 Profile = dict[str, JaxPolicy]
 
+_RANGES = {"learning_rate": (5e-4, 3e-2), "leader_pace": (0.01, 1.0), "spread": (0.05, 1.0)}
 
-@econ_gym.agent(tracks="games")
+
+@econ_gym.agent(tracks="games", search=_RANGES)
 def two_level_ppo(task: GameTask, *, n_envs: int | None = None, **settings: Any) -> Profile:
     """Two-level PPO (Zheng et al., 2022). Needs a leader and a population, in JAX.
 
@@ -36,7 +38,7 @@ def two_level_ppo(task: GameTask, *, n_envs: int | None = None, **settings: Any)
     return train(task, TwoLevelPPO(LedCrowd.led(task, n_envs), **settings))
 
 
-@econ_gym.agent(tracks="games")
+@econ_gym.agent(tracks="games", search=_RANGES)
 def stackelberg_mean_field(
     task: GameTask, *, n_envs: int | None = None, **settings: Any
 ) -> Profile:

@@ -27,7 +27,10 @@ from econ_gym import GameTask, JaxPolicy
 _MOST_AGENTS = 16
 
 
-@econ_gym.agent(tracks="games")
+@econ_gym.agent(
+    tracks="games",
+    search={"learning_rate": (3e-4, 3e-2), "actor_pace": (0.02, 1.0), "spread": (0.05, 1.0)},
+)
 def maddpg(task: GameTask, *, n_envs: int | None = None, **settings: Any) -> dict[str, JaxPolicy]:
     """Compiled MADDPG (Lowe et al., 2017). Needs a few players who move at once, in JAX.
 

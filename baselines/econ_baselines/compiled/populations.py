@@ -21,14 +21,14 @@ from econ_baselines.compiled.loop import (
 )
 from econ_baselines.compiled.networks import Choices, Inputs, forward, outputs_for
 from econ_baselines.compiled.ppo import PPO
-from econ_baselines.compiled.sac import SAC
+from econ_baselines.compiled.sac import SAC, SAC_RANGES
 from econ_gym import GameTask, JaxPolicy
 
 #: A rollout holds a row for each agent, copy and period.
 MOST_AGENTS = 10_000
 
 
-@econ_gym.agent(tracks="games")
+@econ_gym.agent(tracks="games", search=SAC_RANGES)
 def independent_sac(task: GameTask, *, n_envs: int | None = None, **settings: Any) -> JaxPolicy:
     """One compiled SAC that all agents share. Needs a population with Box actions, in JAX.
 

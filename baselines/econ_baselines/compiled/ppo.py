@@ -22,16 +22,15 @@ from econ_baselines.compiled.loop import (
 from econ_baselines.compiled.networks import Choices, forward, perceptron
 from econ_gym import ControlTask, JaxPolicy
 
+PPO_RANGES = {
+    "learning_rate": (3e-4, 3e-2),
+    "trace": (0.0, 0.98),
+    "entropy": (1e-3, 0.3),
+    "spread": (0.05, 1.0),
+}
 
-@econ_gym.agent(
-    tracks="control",
-    search={
-        "learning_rate": (3e-4, 3e-2),
-        "trace": (0.0, 0.98),
-        "entropy": (1e-3, 0.3),
-        "spread": (0.05, 1.0),
-    },
-)
+
+@econ_gym.agent(tracks="control", search=PPO_RANGES)
 def ppo(task: ControlTask, *, n_envs: int | None = None, **settings: Any) -> JaxPolicy:
     """Compiled PPO (Schulman et al., 2017), with masks. Needs a model that runs in JAX.
 

@@ -12,10 +12,11 @@ from econ_baselines.common.checks import need
 from econ_baselines.compiled.loop import Knowledge, Position, Step, train
 from econ_baselines.compiled.networks import Inputs, Moments, forward, perceptron, remember
 from econ_baselines.compiled.populations import Crowd, SharedPPO, answer
+from econ_baselines.compiled.ppo import PPO_RANGES
 from econ_gym import GameTask, JaxPolicy
 
 
-@econ_gym.agent(tracks="games")
+@econ_gym.agent(tracks="games", search=PPO_RANGES)
 def recurrent_ppo(task: GameTask, *, n_envs: int | None = None, **settings: Any) -> JaxPolicy:
     """One compiled PPO that all agents share, with a GRU. Needs a population, in JAX.
 

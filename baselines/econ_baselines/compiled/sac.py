@@ -16,11 +16,10 @@ from econ_baselines.compiled.loop import Copies, Knowledge, Learner, Position, t
 from econ_baselines.compiled.networks import forward, perceptron
 from econ_gym import ControlTask, JaxPolicy
 
+SAC_RANGES = {"learning_rate": (3e-4, 3e-2), "target_rate": (0.01, 0.5), "temperature": (1e-3, 0.1)}
 
-@econ_gym.agent(
-    tracks="control",
-    search={"learning_rate": (3e-4, 3e-2), "target_rate": (0.01, 0.5), "temperature": (1e-3, 0.1)},
-)
+
+@econ_gym.agent(tracks="control", search=SAC_RANGES)
 def sac(task: ControlTask, *, n_envs: int | None = None, **settings: Any) -> JaxPolicy:
     """Compiled soft actor-critic (Haarnoja et al., 2018). Needs Box actions, in JAX.
 

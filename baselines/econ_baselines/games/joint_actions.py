@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import econ_gym
-from econ_baselines.common.checks import need, require_cells
+from econ_baselines.common.checks import need, require_cells, require_share
 from econ_baselines.games.experience import COPIES, restarted
 from econ_baselines.games.tables import STAGES, Profile, action_counts, listed_sets, stages
 from econ_gym import GameTask
@@ -23,37 +23,40 @@ ROUNDS = 40
 FORGETTING_POWER = 2
 #: The chance of a random action.
 EXPLORATION = 0.6
+_SEARCH = {"exploration": (0.1, 1.0)}
 
 
-@econ_gym.agent(tracks="games", reads_model=True, told="the rival's actions")
-def friend_q(task: GameTask) -> Profile:
+@econ_gym.agent(tracks="games", reads_model=True, told="the rival's actions", search=_SEARCH)
+def friend_q(task: GameTask, *, exploration: float = EXPLORATION) -> Profile:
     """Friend-or-Foe Q-learning with a friend (Littman, 2001). Needs two finite moves at once.
 
     It counts on the joint action that is best for itself, which is an equilibrium if the rival
     likes that best too.
     """
-    return _train(task, np.array([[[1, 0], [1, 0]], [[0, 1], [0, 1]]]), _best_for_both)
+    return _train(task, np.array([[[1, 0], [1, 0]], [[0, 1], [0, 1]]]), _best_for_both, exploration)
 
 
-@econ_gym.agent(tracks="games", reads_model=True, told="the rival's actions")
-def foe_q(task: GameTask) -> Profile:
+@econ_gym.agent(tracks="games", reads_model=True, told="the rival's actions", search=_SEARCH)
+def foe_q(task: GameTask, *, exploration: float = EXPLORATION) -> Profile:
     """Friend-or-Foe Q-learning with a foe (Littman, 2001). Needs two finite moves at once.
 
     That is Minimax-Q, and an equilibrium in a zero-sum game. By learning in rounds it takes far
     larger games than `minimax-q` does.
     """
-    return _train(task, np.array([[[1, 0], [-1, 0]], [[0, -1], [0, 1]]]), _minimax)
+    return _train(task, np.array([[[1, 0], [-1, 0]], [[0, -1], [0, 1]]]), _minimax, exploration)
 
 
-@econ_gym.agent(tracks="games", reads_model=True, told="the rival's actions and rewards")
-def correlated_q(task: GameTask) -> Profile:
+@econ_gym.agent(
+    tracks="games", reads_model=True, told="the rival's actions and rewards", search=_SEARCH
+)
+def correlated_q(task: GameTask, *, exploration: float = EXPLORATION) -> Profile:
     """Correlated Q-learning (Greenwald and Hall, 2003). Needs two finite moves at once.
 
     It values each state by the correlated equilibrium with the highest total payoff. A profile has
     no device to correlate by, so each agent returns its own part of that law. Those parts are an
     equilibrium in a zero-sum game, and need not be in others.
     """
-    return _train(task, np.array([np.eye(2)] * 2), correlated_laws)
+    return _train(task, np.array([np.eye(2)] * 2), correlated_laws, exploration)
 
 
 def correlated_laws(games: np.ndarray) -> np.ndarray:
@@ -93,9 +96,13 @@ def _best_for_both(games: np.ndarray) -> np.ndarray:
 
 
 def _train(
-    task: GameTask, stakes: np.ndarray, solve: Callable[[np.ndarray], np.ndarray]
+    task: GameTask,
+    stakes: np.ndarray,
+    solve: Callable[[np.ndarray], np.ndarray],
+    exploration: float,
 ) -> Profile:
     """`stakes` says how each learner makes up each player's payoff from the two rewards."""
+    require_share("exploration", exploration)
     need(not task.is_sequential and len(task.agents) == 2, "two agents who move at once")
     sets, n = listed_sets(task)[0], action_counts(task)[0]
     need(task.steps_left >= COPIES, f"{COPIES} steps, for a period of every copy")
@@ -117,7 +124,7 @@ def _train(
         is_met, weight = np.zeros(values.shape[:2], bool), float(number) ** FORGETTING_POWER
         for _ in range(length):
             rows = np.array([sets.index(own) for own in dynamics.observe_all(state)])
-            chances = (1 - EXPLORATION) * mixes[seats, rows] + EXPLORATION / n
+            chances = (1 - exploration) * mixes[seats, rows] + exploration / n
             actions = (chances / rng.exponential(size=chances.shape)).argmax(axis=2)
             later, rewards = dynamics.step(
                 state, (actions,), dynamics.shock_law.sample(rng, COPIES)

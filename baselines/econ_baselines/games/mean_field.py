@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import softmax
 
 import econ_gym
-from econ_baselines.common.checks import need
+from econ_baselines.common.checks import need, require_rate
 from econ_gym.core import Array
 
 #: An infinite horizon is planned until the discount has fallen this far.
@@ -45,13 +45,14 @@ def fictitious_play(task: Any) -> Array:
     return _as_answer(continuum, tables)
 
 
-@econ_gym.agent(tracks="games", reads_model=True)
+@econ_gym.agent(tracks="games", reads_model=True, search={"step_size": (10.0, 1e5)})
 def mirror_descent(task: Any, step_size: float = 1000.0) -> Array:
     """Online mirror descent (Perolat et al., 2022). Needs a finite mean-field game.
 
     It plays the softmax of the sum of all past policies' action values. Steps are in units of how
     much these differ under uniform play.
     """
+    require_rate("step_size", step_size)
     continuum, n_periods = continuum_of(task)
     scores = np.zeros((n_periods, *continuum.shape))
     tables, scale = softmax(scores, axis=-1), 0.0

@@ -17,6 +17,7 @@ from gymnasium import spaces
 from torch import Tensor, nn
 
 import econ_gym
+from econ_baselines.common.checks import require_rate
 from econ_baselines.common.networks import perceptron, take_step
 from econ_baselines.games.mean_field import continuum_of, rounds
 from econ_gym.core import Array, Context, Policy
@@ -27,18 +28,21 @@ _LEARNING_RATE = 0.01
 #: An update samples this many paths, of at most this many periods, and then values the rest.
 _N_PATHS, _MAX_PERIODS = 2, 60
 _NUDGE = 1e-3
+_SEARCH = {"learning_rate": (1e-3, 0.1)}
 
 
-@econ_gym.agent(tracks="games", reads_model=True)
-def structural_policy_gradient(task: Any) -> Policy:
+@econ_gym.agent(tracks="games", reads_model=True, search=_SEARCH)
+def structural_policy_gradient(task: Any, *, learning_rate: float = _LEARNING_RATE) -> Policy:
     """Exact policy gradients for a network with no memory. Needs finite private states."""
-    return _train(task, has_memory=False)
+    return _train(task, learning_rate, has_memory=False)
 
 
-@econ_gym.agent(tracks="games", reads_model=True)
-def recurrent_structural_policy_gradient(task: Any) -> Policy:
+@econ_gym.agent(tracks="games", reads_model=True, search=_SEARCH)
+def recurrent_structural_policy_gradient(
+    task: Any, *, learning_rate: float = _LEARNING_RATE
+) -> Policy:
     """Exact policy gradients with a GRU on what all agents see. Needs finite private states."""
-    return _train(task, has_memory=True)
+    return _train(task, learning_rate, has_memory=True)
 
 
 class Network(nn.Module):
@@ -142,19 +146,20 @@ def _slopes(continuum: Any, records: Array, tables: list[Array]) -> Iterator[tup
         yield period, (q_values[..., :n] - q_values[..., n:-1]) / widths
 
 
-def _train(task: Any, has_memory: bool) -> Policy:
+def _train(task: Any, learning_rate: float, has_memory: bool) -> Policy:
+    require_rate("learning_rate", learning_rate)
     continuum, n_periods = continuum_of(task, tabular=False)
     rng, is_listed = np.random.default_rng(task.seed), continuum.is_listed
     n_paths = continuum.n_shocks if is_listed else _N_PATHS
     n_periods = n_periods if is_listed else min(n_periods, _MAX_PERIODS)
     torch.manual_seed(task.seed)
     network = Network(task, continuum, has_memory)
-    optimiser = torch.optim.Adam(network.parameters(), _LEARNING_RATE, (0.8, 0.9), maximize=True)
+    optimiser = torch.optim.Adam(network.parameters(), learning_rate, (0.8, 0.9), maximize=True)
     for _, is_checkpoint in rounds(task, n_periods * n_paths):
         if not is_listed:
             continuum = continuum.along(continuum.sample(rng, n_paths, n_periods))
         take_step(optimiser, value_with_gradient(network, continuum, n_periods))
-        optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min(1, 2 * task.steps_left / task.budget)
+        optimiser.param_groups[0]["lr"] = learning_rate * min(1, 2 * task.steps_left / task.budget)
         if is_checkpoint:
             task.checkpoint(NetworkPolicy(network))
     return NetworkPolicy(network)

@@ -9,7 +9,7 @@ from open_spiel.python.pytorch.nfsp import MODE, NFSP
 from open_spiel.python.rl_environment import TimeStep
 
 import econ_gym
-from econ_baselines.common.checks import need
+from econ_baselines.common.checks import need, require_rate, require_share
 from econ_baselines.games.self_play import SelfPlay
 from econ_baselines.games.tables import STAGES, Profile
 from econ_baselines.games.tree_solvers import game_tree, iterate, require_budget, walk_cost
@@ -20,13 +20,19 @@ ITERATIONS = 40
 MIN_TRAVERSALS = 32
 
 
-@econ_gym.agent(tracks="games", reads_model=True, told="the game tree, which it samples")
-def deep_cfr(task: GameTask) -> dict[str, Policy]:
+@econ_gym.agent(
+    tracks="games",
+    reads_model=True,
+    told="the game tree, which it samples",
+    search={"learning_rate": (3e-4, 3e-2)},
+)
+def deep_cfr(task: GameTask, *, learning_rate: float = 3e-3) -> dict[str, Policy]:
     """Networks fitted to sampled regrets and strategies (Brown et al., 2019). Needs a tree.
 
     A traversal tries all of one agent's actions and draws the other moves. It is charged the most
     periods that it could meet.
     """
+    require_rate("learning_rate", learning_rate)
     game = game_tree(task)
     cost = sum(walk_cost(task, game, only=seat) for seat in range(game.num_players()))
     require_budget(task, STAGES * MIN_TRAVERSALS * cost)
@@ -39,7 +45,7 @@ def deep_cfr(task: GameTask) -> dict[str, Policy]:
         advantage_network_layers=(64,),
         num_iterations=iterations,
         num_traversals=traversals,
-        learning_rate=3e-3,
+        learning_rate=learning_rate,
         # With no batch size OpenSpiel trains on the unwritten rows of its memory too.
         batch_size_advantage=traversals,
         batch_size_strategy=iterations * traversals,
@@ -59,9 +65,11 @@ class _Solver(DeepCFRSolver):
         return {action: float(weight) / total for action, weight in weights.items()}
 
 
-@econ_gym.agent(tracks="games")
-def nfsp(task: GameTask) -> Profile:
+@econ_gym.agent(tracks="games", search={"learning_rate": (1e-3, 0.1), "anticipation": (0.05, 0.5)})
+def nfsp(task: GameTask, *, learning_rate: float = 0.01, anticipation: float = 0.25) -> Profile:
     """Neural fictitious self-play (Heinrich and Silver, 2016). Needs Discrete moves in turn."""
+    require_rate("learning_rate", learning_rate)
+    require_share("anticipation", anticipation)
     need(task.is_sequential, "agents who move in turn")
     play = _AveragePlay(task, partial(spaces.flatten, task.observation_space))
     return play.train(
@@ -72,8 +80,8 @@ def nfsp(task: GameTask) -> Profile:
                 n_actions,
                 hidden_layers_sizes=[64],
                 reservoir_buffer_capacity=task.budget,
-                anticipatory_param=0.25,
-                rl_learning_rate=0.01,
+                anticipatory_param=anticipation,
+                rl_learning_rate=learning_rate,
                 sl_learning_rate=0.003,
                 min_buffer_size_to_learn=128,
                 learn_every=64,

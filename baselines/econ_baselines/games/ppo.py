@@ -10,7 +10,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
 
 import econ_gym
-from econ_baselines.common.checks import need
+from econ_baselines.common.checks import need, require_rate
 from econ_baselines.games.tables import listed_sets, stages
 from econ_gym import GameTask, Task
 from econ_gym.games import InformationSets
@@ -19,20 +19,23 @@ N_ENVS, N_STEPS = 16, 32
 LEARNING_RATE = 2e-3
 
 
-@econ_gym.agent(tracks="games")
-def independent_ppo(task: GameTask) -> dict[str, Any]:
+@econ_gym.agent(tracks="games", search={"learning_rate": (2e-4, 2e-2)})
+def independent_ppo(task: GameTask, *, learning_rate: float = LEARNING_RATE) -> dict[str, Any]:
     """One PPO in each seat (de Witt et al., 2020). Needs observations that can be listed.
 
     They take turns at one rollout and one update against the others' latest policies. With
     `Discrete` actions a strategy is the probabilities, and with `Box` actions the mean action.
     """
+    require_rate("learning_rate", learning_rate)
     sets = dict(zip(task.agents, listed_sets(task), strict=True))
     kinds = {type(space) for space in task.action_spaces.values()}
     need(kinds <= {spaces.Discrete, spaces.Box}, "Discrete or Box actions")
     round_cost = len(sets) * N_ENVS * N_STEPS
     need(round_cost <= task.steps_left, f"{round_cost:,} steps, for a rollout for every agent")
     profile: dict[str, Any] = dict.fromkeys(task.agents, "random")
-    learners = {agent: _learner(task, task.seat(agent, profile)) for agent in task.agents}
+    learners = {
+        agent: _learner(task, task.seat(agent, profile), learning_rate) for agent in task.agents
+    }
     for length in stages(task.steps_left // round_cost):
         for _ in range(length):
             for agent, learner in learners.items():
@@ -50,11 +53,11 @@ def _scaled(seat: Task) -> VecNormalize:
     return VecNormalize(envs, norm_obs=False, clip_reward=np.inf, gamma=seat.discount)
 
 
-def _learner(task: GameTask, seat: Task) -> Any:
+def _learner(task: GameTask, seat: Task, learning_rate: float) -> Any:
     learner: Any = PPO(
         "MlpPolicy",
         _scaled(seat),
-        learning_rate=lambda _: LEARNING_RATE * task.steps_left / task.budget,
+        learning_rate=lambda _: learning_rate * task.steps_left / task.budget,
         n_steps=N_STEPS,
         batch_size=256,
         n_epochs=4,

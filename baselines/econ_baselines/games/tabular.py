@@ -16,7 +16,7 @@ from open_spiel.python.rl_tools import ConstantSchedule, LinearSchedule
 from scipy.optimize import linprog, milp
 
 import econ_gym
-from econ_baselines.common.checks import need
+from econ_baselines.common.checks import need, require_rate, require_share
 from econ_baselines.games.self_play import SelfPlay
 from econ_baselines.games.tables import Profile
 from econ_gym import GameTask
@@ -28,32 +28,38 @@ WINNING_PACE = 50
 Mixes = tuple[np.ndarray, np.ndarray]
 
 _REMEMBERED = 8
+_SEARCH = {"step_size": (0.005, 1.0)}
 
 
-@econ_gym.agent(tracks="games")
-def independent_q(task: GameTask) -> Profile:
+@econ_gym.agent(tracks="games", search=_SEARCH)
+def independent_q(task: GameTask, *, step_size: float = STEP_SIZE) -> Profile:
     """Q-learners who take each other for the environment (Tan, 1993). Needs a finite game."""
+    require_share("step_size", step_size)
     play = SelfPlay(task)
     return play.train(
         [
-            QLearner(seat, n_actions, STEP_SIZE, exploration(task), play.discount)
+            QLearner(seat, n_actions, step_size, exploration(task), play.discount)
             for seat, n_actions in enumerate(play.n_actions)
         ]
     )
 
 
-@econ_gym.agent(tracks="games")
-def wolf_phc(task: GameTask) -> Profile:
+@econ_gym.agent(tracks="games", search=_SEARCH | {"pace": (5.0, 500.0)})
+def wolf_phc(
+    task: GameTask, *, step_size: float = STEP_SIZE, pace: float = WINNING_PACE
+) -> Profile:
     """Hill-climbing, quick when losing (Bowling and Veloso, 2002). Needs finite moves at once."""
     need(not task.is_sequential, "moves at once, as OpenSpiel's never improves a first move")
+    require_share("step_size", step_size)
+    require_rate("pace", pace)
     play, halved_after = SelfPlay(task), task.budget / 5
-    winning_step = min(WINNING_PACE * len(play.sets[0]) / task.budget, 0.1)
+    winning_step = min(pace * len(play.sets[0]) / task.budget, 0.1)
     return play.train(
         [
             WoLFPHC(
                 seat,
                 n_actions,
-                step_size=ConstantSchedule(STEP_SIZE),
+                step_size=ConstantSchedule(step_size),
                 epsilon_schedule=exploration(task),
                 delta_w=WoLFSchedule(winning_step * halved_after, halved_after),
                 delta_l=WoLFSchedule(4 * winning_step * halved_after, halved_after),
@@ -69,19 +75,19 @@ def exploration(task: GameTask) -> LinearSchedule:
     return LinearSchedule(1.0, 0.02, max(task.budget // 2, 1))
 
 
-@econ_gym.agent(tracks="games", told="the rival's actions and rewards")
-def nash_q(task: GameTask) -> Profile:
+@econ_gym.agent(tracks="games", told="the rival's actions and rewards", search=_SEARCH)
+def nash_q(task: GameTask, *, step_size: float = STEP_SIZE) -> Profile:
     """Q-learning on stage equilibria (Hu and Wellman, 2003). Needs two finite moves at once."""
-    return _train(task, _JointPlay, nash_mixes)
+    return _train(task, _JointPlay, nash_mixes, step_size)
 
 
-@econ_gym.agent(tracks="games", told="the rival's actions")
-def minimax_q(task: GameTask) -> Profile:
+@econ_gym.agent(tracks="games", told="the rival's actions", search=_SEARCH)
+def minimax_q(task: GameTask, *, step_size: float = STEP_SIZE) -> Profile:
     """Q-learning on what it can guarantee (Littman, 1994). Needs two finite moves at once.
 
     That is an equilibrium only in a zero-sum game.
     """
-    return _train(task, _HostilePlay, minimax_mixes)
+    return _train(task, _HostilePlay, minimax_mixes, step_size)
 
 
 def nash_mixes(payoffs: np.ndarray) -> Mixes:
@@ -114,7 +120,10 @@ class _HostilePlay(_JointPlay):
         return super().respond(learner, step, last_actions)
 
 
-def _train(task: GameTask, kind: type[SelfPlay], solve: Callable[[np.ndarray], Mixes]) -> Profile:
+def _train(
+    task: GameTask, kind: type[SelfPlay], solve: Callable[[np.ndarray], Mixes], step_size: float
+) -> Profile:
+    require_share("step_size", step_size)
     need(not task.is_sequential and len(task.agents) == 2, "two agents who move at once")
     play = kind(task)
     solved: dict[bytes, tuple[Mixes, np.ndarray]] = {}
@@ -128,7 +137,7 @@ def _train(task: GameTask, kind: type[SelfPlay], solve: Callable[[np.ndarray], M
             solved[key] = (row, column), row @ payoffs @ column
         return solved[key]
 
-    settings = 2, play.n_actions, solver, STEP_SIZE
+    settings = 2, play.n_actions, solver, step_size
     return play.train(
         [MultiagentQLearner(seat, *settings, exploration(task), play.discount) for seat in (0, 1)]
     )
