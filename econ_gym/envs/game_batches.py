@@ -11,7 +11,6 @@ from econ_gym.envs.games import GameHolder
 from econ_gym.envs.lookup import model_of
 from econ_gym.envs.registration import time_limit_of
 from econ_gym.games import Game
-from econ_gym.games.dynamics import with_xp
 
 #: The most agents in all copies together.
 MAX_SEATS = 10_000_000
@@ -76,17 +75,14 @@ class GameBatch(GameHolder):
         given, shape = np.asarray(actions), (self.num_envs, len(self.agents))
         if given.shape[:2] != shape:
             raise ValueError(f"Actions go by copy and agent, {shape}; got shape {given.shape}.")
-        # The last role takes all the seats that are left.
-        by_role = np.split(given.swapaxes(0, 1), np.arange(1, len(self._model.roles)))
+        dynamics, rows = self._dynamics, given.swapaxes(0, 1)
         read = (
-            reader.many(rows.reshape(-1, *given.shape[2:]), len(rows) * self.num_envs)
-            for reader, rows in zip(self._dynamics.read_actions, by_role, strict=False)
+            reader.many(rows[seats].reshape(-1, *given.shape[2:]), seats.size * self.num_envs)
+            for reader, seats in zip(dynamics.read_actions, dynamics.seats_of_roles, strict=False)
         )
         action = tuple(np.concatenate(c).reshape(shape[::-1]) for c in zip(*read, strict=True))
         self._count_period()
-        facts = with_xp(self._model.step_info, np)(self._state, action)
-        shock = self._dynamics.shock_law.sample(self._shock_rng, self.num_envs)
-        self._state, rewards = self._dynamics.step(self._state, action, shock)
+        self._state, rewards, facts = dynamics.play(self._state, action, self._shock_rng)
         return rewards, {
             name: np.broadcast_to(x, self.num_envs).copy() for name, x in facts.items()
         }

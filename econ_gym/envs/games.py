@@ -13,7 +13,6 @@ from econ_gym.core import Array, Layout, ParameterError, Values
 from econ_gym.core.layout import as_rows
 from econ_gym.envs.base import RENDER_MODES, ModelHolder, known_options
 from econ_gym.envs.rendering import render
-from econ_gym.games.dynamics import with_xp
 
 
 class GameHolder(ModelHolder):
@@ -121,10 +120,8 @@ class GameHolder(ModelHolder):
     def _play_period(self, action: Values) -> Array:
         """Simultaneous moves, as columns over the agents. Returns the rewards."""
         self._count_period()
-        shock = self._dynamics.shock_law.sample(self._shock_rng, 1)
         columns = tuple(column[:, None] for column in action)
-        facts = with_xp(self._model.step_info, np)(self._state, columns)
-        self._state, rewards = self._dynamics.step(self._state, columns, shock)
+        self._state, rewards, facts = self._dynamics.play(self._state, columns, self._shock_rng)
         self.info = {name: float(np.ravel(fact)[0]) for name, fact in facts.items()}
         self._periods += 1
         return rewards[:, 0]

@@ -30,7 +30,9 @@ class GameDynamics:
         self.observation = _as_layout(game.observation_coordinates())
         distinct = [_as_layout(game.action_coordinates(seat)) for seat in range(len(game.roles))]
         readers, n_more = list(map(ActionReader, distinct)), self.n_agents - len(distinct)
-        #: Each seat's action, and its checks. The last role takes all the seats that are left.
+        #: The seats of each role. The last takes all that are left.
+        self.seats_of_roles = np.split(np.arange(self.n_agents), np.arange(1, len(distinct)))
+        #: Each seat's action, and its checks.
         self.actions = distinct + distinct[-1:] * n_more
         self.read_actions = readers + readers[-1:] * n_more
         #: Whether the first agent leads a population, and so has actions of its own.
@@ -79,6 +81,14 @@ class GameDynamics:
         rewards = np.empty(action[0].shape)
         rewards[:] = reward
         return self._completed(0, (state, action), next_state, rewards)
+
+    def play(
+        self, state: Values, action: Values, rng: np.random.Generator
+    ) -> tuple[Values, Array, dict[str, Any]]:
+        """`step` on a shock that it draws, with the game's facts about the period."""
+        shock = self.shock_law.sample(rng, action[0].shape[-1])
+        facts = with_xp(self.game.step_info, np)(state, action)
+        return *self.step(state, action, shock), facts
 
     def move(self, state: Values, seat: int, action: Values) -> tuple[Values, Array]:
         """One seat's move in a sequential game: next states, and rewards by agent and copy."""

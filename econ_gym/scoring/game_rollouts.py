@@ -59,8 +59,7 @@ def turns(
     if len(set(remembers)) < len(remembers):
         raise PolicyError("A policy with memory can play one seat only: give each agent its own.")
     group = max(_MOVES_PER_GROUP // n_agents, 1)
-    # The last role takes all the seats that are left.
-    seats_of = np.split(np.arange(n_agents), np.arange(1, len(profile)))
+    seats_of = dynamics.seats_of_roles
     for first in range(0, episodes, group):
         ids = np.arange(first, min(first + group, episodes))
         state, (rng,) = dynamics.start(starts, ids.size), shocks.spawn(1)

@@ -14,44 +14,50 @@ from econ_baselines.logged.structural import ChoiceModel
 from econ_baselines.studies import firm_entry
 
 _TOLD = "the form of the payoffs"
+_FIRM = "FirmEntry-v0"
 
 
 @econ_gym.agent(tracks="logged", told=f"{_TOLD}, and the law of wear")
 def nfxp(task: Any) -> Parameters:
     """The nested fixed point estimator. Needs a log of BusEngine or EngineReplacement."""
-    return _run(structural.nfxp, task)
+    return _run(structural.nfxp, task, _engine_model)
 
 
 @econ_gym.agent(tracks="logged", told=f"{_TOLD}, and the law of wear")
 def hotz_miller(task: Any) -> Parameters:
     """Choice probabilities from a cubic logit. Needs a log of BusEngine or EngineReplacement."""
-    return _run(structural.hotz_miller, task)
+    return _run(structural.hotz_miller, task, _engine_model)
 
 
 @econ_gym.agent(tracks="logged", told=_TOLD)
 def td_ccp(task: Any) -> Parameters:
     """Temporal differences on polynomials. Needs a log of an engine, or of FirmEntry."""
-    if task.env_id == "FirmEntry-v0":
-        # Cubics in six states are too many for a short panel.
-        return structural.td_ccp(task.log.transitions, firm_entry.choice_model(task), degree=2)
-    return _run(structural.td_ccp, task)
+    # Cubics in its six states are too many for a short panel.
+    options = {"degree": 2} if task.env_id == _FIRM else {}
+    return _run(structural.td_ccp, task, _any_choice_model, **options)
 
 
 @econ_gym.agent(tracks="logged", told=_TOLD)
 def neural_td_ccp(task: Any) -> Parameters:
     """Temporal differences on a network. Needs a log of an engine, or of FirmEntry."""
-    if task.env_id == "FirmEntry-v0":
-        model = firm_entry.choice_model(task)
-        return structural.neural_td_ccp(task.log.transitions, model, seed=task.seed)
-    return _run(structural.neural_td_ccp, task, seed=task.seed)
+    return _run(structural.neural_td_ccp, task, _any_choice_model, seed=task.seed)
 
 
-def _run(estimator: Callable[..., Parameters], task: Any, **options: Any) -> Parameters:
+def _run(
+    estimator: Callable[..., Parameters],
+    task: Any,
+    told: Callable[[Any], ChoiceModel],
+    **options: Any,
+) -> Parameters:
     need(task.estimand.kind == "parameters", "a task that asks for parameters")
-    return estimator(task.log.transitions, _choice_model(task), **options)
+    return estimator(task.log.transitions, told(task), **options)
 
 
-def _choice_model(task: Any) -> ChoiceModel:
+def _any_choice_model(task: Any) -> ChoiceModel:
+    return firm_entry.choice_model(task) if task.env_id == _FIRM else _engine_model(task)
+
+
+def _engine_model(task: Any) -> ChoiceModel:
     known = task.estimand.known
     if "increment_probabilities" in known:
         options = ("wear_scale", "wear_after_replacement", "taste_shock_scale")

@@ -12,6 +12,7 @@ from scipy.special import entr, expit
 
 import econ_gym
 from econ_baselines.common.checks import need
+from econ_baselines.logged import structural
 from econ_baselines.logged.logit import Parameters, named, undefined
 from econ_baselines.studies import require
 from econ_gym.core import Array, Rouwenhorst
@@ -86,11 +87,15 @@ class _Fleet:
         n, self.n_conditions = known["n_bins"], known["n_conditions"]
         need(n * self.n_conditions <= 1000, "at most 1,000 states")
         self.discount, self.scale = task.discount, known["taste_shock_scale"]
-        self.wear, kept = np.arange(n) * (known["wear_scale"] or 1 / n), np.zeros((n, n))
-        for gain, chance in enumerate(known["increment_probabilities"]):
-            kept[np.arange(n), np.minimum(np.arange(n) + gain, n - 1)] += chance
-        renewed = kept[0] if known["wear_after_replacement"] else np.eye(n)[0]
-        self.moves = kept, np.tile(renewed, (n, 1))
+        self.wear = np.arange(n) * (known["wear_scale"] or 1 / n)
+        law = structural.bus_engine(
+            "bin_0",
+            n,
+            known["increment_probabilities"],
+            task.discount,
+            wear_after_replacement=known["wear_after_replacement"],
+        ).transitions
+        self.moves = law.wear[0], np.tile(law.restart[0], (n, 1))
 
     def log_chances(self, theta: Array) -> Array:
         """Of each choice by state and action, and then of each move of the condition."""
