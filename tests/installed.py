@@ -1,8 +1,13 @@
-"""What must work with no extras. scripts/check-install runs this in an empty environment."""
+"""What must work once installed, with no extra or with the one that is named as the argument.
+
+scripts/check-install runs this in an environment that holds nothing else.
+"""
 
 import csv
 import importlib.util
+import json
 import math
+import os
 import socket
 import subprocess
 import sys
@@ -15,12 +20,29 @@ import pettingzoo
 
 import econ_gym
 
-AGENT = "def train(task):\n    return lambda mileage: int(mileage)\n"
+ENGINE = "EngineReplacement-v0"
+AGENT = """
+import econ_gym
+
+@econ_gym.agent(search={"worn": [0, 1]})
+def train(task, worn=1):
+    return lambda mileage: int(mileage == worn)
+"""
 
 
 def command(*arguments, folder):
     line = [Path(sys.executable).with_name("econ-gym"), *arguments]
     return subprocess.run(line, cwd=folder, capture_output=True, text=True)
+
+
+def succeed(*arguments, folder):
+    outcome = command(*arguments, folder=folder)
+    assert outcome.returncode == 0, outcome.stderr
+
+
+def digits_in(folder):
+    with (folder / "tasks.csv").open() as file:
+        return {row["agent"]: float(row["digits"]) for row in csv.DictReader(file)}
 
 
 def check_the_package():
@@ -46,22 +68,71 @@ def check_the_library():
     assert econ_gym.collect("EngineReplacement-v0", episodes=3).n_episodes == 3
 
 
-def check_the_command(folder):
+def check_the_main_job(folder):
     (folder / "mine.py").write_text(AGENT)
-    task = "--suite", "control", "--env", "EngineReplacement-v0"
-    for arguments in (
-        ["list"],
-        ["describe", "JobSearch-v0"],
-        ["solve", "JobSearch-v0"],
-        ["run", "mine.py:train", *task, "--out", "out"],
-        ["report", "out"],
-    ):
-        outcome = command(*arguments, folder=folder)
-        assert outcome.returncode == 0, outcome.stderr
-    with (folder / "out" / "tasks.csv").open() as file:
-        rows = {row["agent"]: row for row in csv.DictReader(file)}
-    assert float(rows["mine.py:train"]["digits"]) == 6
-    assert "ppo" in rows, "The published runs are missing."
+    succeed(
+        "run", "mine.py:train", "--suite", "control", "--env", ENGINE, "--out", "out", folder=folder
+    )
+    digits = digits_in(folder / "out")
+    assert digits["mine.py:train"] == 6
+    assert "ppo" in digits, "The published runs are missing."
+
+
+def check_the_other_commands(folder):
+    for line in ("list", "describe JobSearch-v0", "solve JobSearch-v0", "report out", "run --help"):
+        succeed(*line.split(), folder=folder)
+    assert command("run", "--seeds", "many", folder=folder).returncode == 2
+
+
+def use_baselines(folder):
+    succeed("run", "--suite", "quick", "--seeds", "1", "--out", "quick", folder=folder)
+    assert {"ppo", "cfr-plus"} <= set(digits_in(folder / "quick"))
+
+
+def use_jax(folder):
+    task = "--suite", "core", "--env", ENGINE, "--seeds", "2"
+    succeed("run", "jax-ppo", *task, "--no-published", "--out", "jax", folder=folder)
+    assert digits_in(folder / "jax")["jax-ppo"] > 1
+
+
+def use_torch(folder):
+    import torch
+
+    env = econ_gym.make_torch(ENGINE, 4)
+    env.reset(seed=0)
+    assert env.step(torch.ones(4, dtype=torch.long))[1].tolist() == [-0.5] * 4
+
+
+def use_parquet(folder):
+    from econ_gym.logs.files import read_table
+
+    frame = econ_gym.collect(ENGINE, episodes=3).frame
+    frame.to_parquet(folder / "log.parquet")
+    assert read_table(folder / "log.parquet").equals(frame)
+
+
+def use_tune(folder):
+    succeed(
+        "tune", "mine.py:train", "--env", ENGINE, "--trials", "3", "--out", "search", folder=folder
+    )
+    assert (
+        json.loads((folder / "search" / "tuned.json").read_text())["mine.py:train"]["trials"] == 3
+    )
+
+
+def use_cluster(folder):
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        options = "--scheduler", cluster.scheduler_address, "--out", "cluster"
+        succeed("run", "mine.py:train", "--env", ENGINE, *options, folder=folder)
+    assert digits_in(folder / "cluster")["mine.py:train"] == 6
+
+
+def use_minari(folder):
+    os.environ["MINARI_DATASETS_PATH"] = str(folder / "minari")
+    dataset = econ_gym.to_minari(econ_gym.collect(ENGINE, episodes=3), "engine/random-v0")
+    assert dataset.total_episodes == 3
 
 
 def check_that_extras_are_named(folder):
@@ -96,9 +167,24 @@ def check_that_extras_are_named(folder):
         assert f'pip install ".[{extra}]"' in message, message
 
 
+#: The `docs` and `dev` extras serve a clone, and need only leave the main job working.
+USES = {
+    "baselines": use_baselines,
+    "jax": use_jax,
+    "torch": use_torch,
+    "parquet": use_parquet,
+    "tune": use_tune,
+    "cluster": use_cluster,
+    "minari": use_minari,
+}
+
 if __name__ == "__main__":
-    check_the_package()
-    check_the_library()
     with tempfile.TemporaryDirectory() as name:
-        check_the_command(Path(name))
-        check_that_extras_are_named(Path(name))
+        check_the_main_job(folder := Path(name))
+        if len(sys.argv) == 1:
+            check_the_package()
+            check_the_library()
+            check_the_other_commands(folder)
+            check_that_extras_are_named(folder)
+        elif sys.argv[1] not in ("docs", "dev"):
+            USES[sys.argv[1]](folder)
