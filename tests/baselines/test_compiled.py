@@ -1,11 +1,13 @@
 """The agents that are compiled with their environment."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import econ_gym
-from econ_baselines.compiled.loop import Step, lambda_returns
+from econ_baselines.compiled.loop import Copies, Step, lambda_returns
+from econ_baselines.compiled.ppo import PPO
 from tests.benchmark.helpers import ENGINE, figures_of, result_of
 
 REGULATOR = "LinearQuadratic-v0"
@@ -29,6 +31,23 @@ def test_it_beats_the_best_constant_action_from_a_range(agent):
 def test_ppo_keeps_to_the_masks():
     # The best constant action loses 61.04.
     assert figures_of("jax-ppo", "CarbonProduction-v0", budget=50_000)["regret"] < 61.04 / 2
+
+
+def test_ppos_spread_stops_at_its_floor():
+    copies = Copies.of(econ_gym.make_task(REGULATOR), 1)
+
+    @jax.jit
+    def spread_after(floor):
+        learner = PPO(copies, learning_rate=0.003, clip=1e4, least_spread=floor)
+        fits = learner.knowing(learner.first_weights(np.random.default_rng(0))).fits
+        # Every step at the mean action did well, which asks for less noise.
+        inputs, ones = jnp.zeros((4, 1)), jnp.ones(4)
+        data = inputs, None, (inputs, ones), ones, ones
+        fits = learner.fit(jax.random.key(0), fits, data, 1.0)
+        return jnp.exp(fits[1].weights[0])
+
+    assert spread_after(0.0) < 0.39
+    assert float(spread_after(0.39)) >= 0.39 - 1e-6
 
 
 def test_independent_ppo_nears_the_cournot_equilibrium():

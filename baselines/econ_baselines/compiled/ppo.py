@@ -36,6 +36,7 @@ def ppo(task: ControlTask, *, n_envs: int | None = None, **settings: Any) -> Jax
 
     The `settings` are the fields of `PPO`.
     """
+    settings = {"least_spread": 0.03} | settings
     return train(task, PPO(Copies.of(task, n_envs), **settings))
 
 
@@ -53,6 +54,9 @@ class PPO(Learner):
     entropy: float = 0.05
     #: Of `Box` actions at first, where they run from -1 to 1.
     spread: float = 0.4
+    #: A long run shrinks the spread until one update throws the mean out of bounds, where nothing
+    #: brings it back. `ppo` prevents that with a floor of 0.03.
+    least_spread: float = 0.0
 
     def first_weights(self, rng: np.random.Generator) -> Any:
         n = self.copies.outputs.n_outputs
@@ -125,7 +129,11 @@ class PPO(Learner):
         def descend(fits: Any, batch: Any) -> Any:
             gradients = jax.grad(loss)([fit.weights for fit in fits], batch)
             pairs = zip(fits, gradients, strict=True)
-            return tuple(fit.follow(each, self.learning_rate * remaining) for fit, each in pairs)
+            actor, spreads, *rest = (
+                fit.follow(g, self.learning_rate * remaining) for fit, g in pairs
+            )
+            floored = jnp.maximum(spreads.weights, jnp.log(self.least_spread))
+            return actor, spreads._replace(weights=floored), *rest
 
         return over_minibatches(key, descend, fits, data, self.epochs, self.minibatches)
 
