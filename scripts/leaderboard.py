@@ -9,19 +9,28 @@ import re
 import shutil
 import textwrap
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
+import against_constants
 from econ_gym.analysis.formats import Table, as_markdown, figure
+from econ_gym.benchmark import tuning
 from econ_gym.benchmark.agents import WHOLE_MODEL
 from econ_gym.benchmark.leaderboard import Leaderboard, Ranking
 from econ_gym.benchmark.report import figures, tables
-from econ_gym.benchmark.results import Result
+from econ_gym.benchmark.results import Result, read_results
+from econ_gym.benchmark.suite import BUILT_IN, load_suite, read_tuned
 from econ_gym.benchmark.tracks import track_named
 from rerun import SUITES, planned, published
 
-FOLDER = Path(__file__).parents[1] / "docs" / "results" / "leaderboard"
+ROOT = Path(__file__).parents[1]
+FOLDER = ROOT / "docs" / "results" / "leaderboard"
+#: The runs of `econ-gym tune`, in a folder for each file of tuned hyperparameters.
+SEARCHES = ROOT / "baselines" / "searches"
 #: The page ranks on a set of tasks if this many agents take just those, as tables or DQNs do.
 _LEAST_FAMILY = 3
+#: It has too few agents for any family, so one learner's tasks are enough.
+_RANKED_IN_FULL = "core-long"
 _GENERATED = "<!-- Written by scripts/leaderboard.py from baselines/results. -->"
 _INTRODUCTION = """\
 Each agent ran each of its tasks on ten seeds or more, with the same budget as the others there.
@@ -30,6 +39,23 @@ all of it, 2 a hundredth, and 6 the cap. [The method](../../reference/running.md
 `econ-gym report`, and `econ-gym run my_agent.py:train --suite control` puts your own agent in these
 tables. For learning curves and the policies' pictures, run
 `econ-gym report baselines/results --out runs/published`."""
+
+_SEARCHES = """\
+What [tuning](../tuning.md) found. Digits are means over each agent's tasks, and a value is
+"at an edge" if it lies within a tenth of its range from an end."""
+_TUNED = BUILT_IN / "tuned"
+
+
+def searches(name: str) -> list[tuning.Search]:
+    """Those that found a file of tuned hyperparameters."""
+    return tuning.searches_in(read_results(SEARCHES / name), read_tuned(_TUNED / f"{name}.json"))
+
+
+def control_tasks() -> tuple[Leaderboard, list[str]]:
+    """The control tasks, and a board that holds their runs at both budgets."""
+    tasks = [entry.spec.name for entry in load_suite("control").entries]
+    suites = "control", "core-long", "hard"
+    return Leaderboard([run for suite in suites for run in published(suite)]), tasks
 
 
 def pages() -> dict[str, str]:
@@ -44,7 +70,12 @@ def pages() -> dict[str, str]:
             shown = (as_markdown(table) for table in tables.all_tables(board))
             files[f"{suite}.md"] = "\n".join([f"{_GENERATED}\n\n# The {suite} suite\n", *shown])
     head = [f"{_GENERATED}\n\n# Leaderboard\n\n{_INTRODUCTION}\n", as_markdown(_extent(runs))]
-    files["README.md"] = "\n".join(head + sections)
+    constants = as_markdown(against_constants.table(*control_tasks()))
+    files["README.md"] = "\n".join([*head, constants, *sections])
+    searched = (as_markdown(_search_table(path.stem)) for path in sorted(_TUNED.glob("*.json")))
+    files["searches.md"] = "\n".join(
+        [f"{_GENERATED}\n\n# The searches\n\n{_SEARCHES}\n", *searched]
+    )
     return {name: _wrapped(text) if name.endswith(".md") else text for name, text in files.items()}
 
 
@@ -68,10 +99,18 @@ def _extent(runs: dict[str, list[Result]]) -> Table:
     return Table("", columns, rows, numeric=(1, 2, 3, 4))
 
 
+def _search_table(name: str) -> Table:
+    hours = sum(result.seconds for result in read_results(SEARCHES / name)) / 3600
+    table = tuning.table(searches(name))
+    return replace(
+        table, title=f"On {name}", note=f"{table.note} They trained for {hours:.2f} hours."
+    )
+
+
 def _section(suite: str, board: Leaderboard, files: dict[str, str]) -> list[str]:
     blocks = [f"[All tables of the {suite} suite]({suite}.md).\n"]
     shown = (ranking for track in board.tracks for ranking in tables.rankings_shown(board, track))
-    rankings = [ranking for ranking in shown if _is_for_a_family(board, ranking)]
+    rankings = [r for r in shown if _is_for_a_family(board, r, suite)]
     for number, ranking in enumerate(rankings):
         blocks.append(as_markdown(tables.ranking_table(board, ranking), level=3))
         charts = {
@@ -84,10 +123,12 @@ def _section(suite: str, board: Leaderboard, files: dict[str, str]) -> list[str]
     return [*blocks, *(as_markdown(_leaders(board, track), level=3) for track in board.tracks)]
 
 
-def _is_for_a_family(board: Leaderboard, ranking: Ranking) -> bool:
+def _is_for_a_family(board: Leaderboard, ranking: Ranking, suite: str) -> bool:
     # On the other tracks most agents are given one or two tasks, so a ranking says little.
     n_tasks = Counter(agent for _, agent in board.cells)
     family = [each for each in ranking.standings if n_tasks[each.agent] == len(ranking.tasks)]
+    if suite == _RANKED_IN_FULL:
+        return any(each.steps for each in family)
     return ranking.track == "control" and len(family) >= _LEAST_FAMILY
 
 

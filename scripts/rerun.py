@@ -20,7 +20,7 @@ from econ_gym.benchmark.results import FILE_NAME, Result, read_results
 from econ_gym.benchmark.suite import load_suite
 
 SUITES = (
-    *("control", "scale", "games", "macro", "policy"),
+    *("core-long", "control", "hard", "scale", "games", "macro", "policy"),
     *("markets", "operations", "choices", "online", "logged"),
 )
 

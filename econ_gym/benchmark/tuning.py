@@ -7,7 +7,7 @@ replayed, and needs no database of its own.
 import json
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -97,6 +97,17 @@ def tune(
     return searches
 
 
+def searches_in(results: Sequence[Result], setups: Mapping[str, Setup]) -> list[Search]:
+    """The searches that found these setups, read back from their runs."""
+    by_trial = grouped(results, lambda result: result.agent)
+    searches = []
+    for agent, setup in setups.items():
+        tried = (by_trial[_trial_name(agent, number)] for number in range(setup.trials))
+        trials = [(runs[0].hyperparameters, _score(runs, must_run=False)) for runs in tried]
+        searches.append(Search(agent, trials, setup))
+    return searches
+
+
 def table(searches: Sequence[Search]) -> Table:
     """What each search found, and how much that gained on the runs that chose it."""
     rows = [
@@ -129,7 +140,7 @@ def _search(jobs: Sequence[Job], n_trials: int, run: Callable[[list[Job]], list[
         asked = [study.ask(space) for _ in range(_ROUND)] if trials else [None]
         points = [_rounded(trial.params, space) if trial else {} for trial in asked]
         del points[n_trials - len(trials) :]
-        names = [f"{agent.name} #{len(trials) + k}" for k in range(len(points))]
+        names = [_trial_name(agent.name, len(trials) + k) for k in range(len(points))]
         tried = [
             replace(job, agent=replace(agent, name=name), setup=job.setup.changed(point))
             for job in jobs
@@ -146,6 +157,10 @@ def _search(jobs: Sequence[Job], n_trials: int, run: Callable[[list[Job]], list[
     shared = [job.setup.hyperparameters for job in jobs]
     kept = {k: v for k, v in shared[0].items() if all(k in own and own[k] == v for own in shared)}
     return Search(agent.name, trials, Setup(kept | best, n_trials, edges))
+
+
+def _trial_name(agent: str, number: int) -> str:
+    return f"{agent} #{number}"
 
 
 def _score(results: list[Result], must_run: bool) -> float:

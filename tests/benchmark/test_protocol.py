@@ -230,6 +230,12 @@ def test_an_agent_leads_only_where_a_sign_test_agrees(wins, leads):
     assert table.rows[0][table.columns.index("steps") :][:2] == ["100", "2.0"]
 
 
+def test_beating_random_play_alone_is_no_lead():
+    runs = [run for cell in board_of(26).cells.values() for run in cell.runs]
+    board = Leaderboard([run if run.agent == "a" else replace(run, agent="random") for run in runs])
+    assert tables.ranking_table(board, board.rankings[0]).note.startswith("a beats random play")
+
+
 def test_three_lucky_seeds_show_no_lead():
     board = board_of(1, n_tasks=1)
     assert "No agent leads" in tables.ranking_table(board, board.rankings[0]).note

@@ -2,10 +2,15 @@
 
 import csv
 
+import pandas as pd
 import pytest
 
+import against_constants
 import leaderboard
 from econ_gym.benchmark.job import run_job
+from econ_gym.benchmark.results import read_results
+from econ_gym.benchmark.suite import MAX_SEEDS, load_suite
+from econ_gym.envs.registration import class_of
 from rerun import SUITES, planned, published
 from tests.benchmark.helpers import ENGINE, command, install_package, write
 from tests.test_docs import file_in
@@ -18,6 +23,11 @@ def test_every_stored_run_is_one_that_its_suite_asks_for(suite):
     for result in results:
         job = jobs[result.key]
         assert (result.task, result.told) == (job.entry.spec, job.agent.declaration.told)
+        assert (result.hyperparameters, result.trials) == (
+            job.setup.hyperparameters,
+            job.setup.trials,
+        )
+        assert result.drawn == (job.entry.spec.drawn(job.seed) if result.status == "ok" else {})
         assert result.steps_used <= result.task.budget
 
 
@@ -49,6 +59,39 @@ def test_one_command_puts_an_agent_beside_the_published_ones(agent, tmp_path, mo
     with (tmp_path / "out" / "tasks.csv").open(encoding="utf-8") as file:
         n_runs = {row["agent"]: row["n_runs"] for row in csv.DictReader(file)}
     assert (n_runs[agent], n_runs["ppo"], n_runs["best-constant"]) == ("1", "10", "10")
+
+
+@pytest.mark.parametrize("name", ["core", "core-long"])
+def test_the_tuned_values_are_the_best_of_equally_many_trials_on_other_seeds(name):
+    searches = leaderboard.searches(name)
+    assert len({len(search.trials) for search in searches}) == 1
+    for search in searches:
+        assert max(search.trials, key=lambda trial: trial[1])[0] == search.setup.hyperparameters
+    assert min(run.seed for run in read_results(leaderboard.SEARCHES / name)) >= MAX_SEEDS
+
+
+def test_the_drawn_suites_hold_the_control_tasks():
+    def economies(suite):
+        specs = (entry.spec for entry in load_suite(suite).entries)
+        return {repr((s.env, s.keywords, s.options.get("objective"))): s for s in specs}
+
+    control, drawn, core, long = map(economies, ("control", "drawn", "core", "core-long"))
+    assert drawn.keys() == {key for key, spec in control.items() if class_of(spec.env).drawn(0)}
+    assert all(spec.options["draw"] for spec in (*drawn.values(), *long.values()))
+    assert core == {key: drawn[key] for key in long}
+
+
+def test_every_task_that_a_constant_wins_is_listed_with_a_longer_run_or_a_reason():
+    runs = pd.DataFrame(
+        {"task": run.task.name, "agent": run.agent, "digits": run.figures["digits"]}
+        for run in published("control")
+        if run.status == "ok" and (run.told != "the model" or run.agent == "best-constant")
+    )
+    means = runs.pivot_table("digits", "task", "agent")
+    lost = means.index[means.pop("best-constant") >= means.max(axis=1)]
+    rows = against_constants.table(*leaderboard.control_tasks()).rows
+    answered = {row[0] for row in rows if row[1] == "2,000,000" or "optimal" in row[-1]}
+    assert {row[0] for row in rows} == answered == set(lost)
 
 
 def test_the_leaderboard_is_current():

@@ -66,11 +66,14 @@ class Copies:
 
     @classmethod
     def of(cls, task: ControlTask, n: int | None, is_squashed: bool = False) -> Self:
-        spaces = Inputs.of(task.observation_space), outputs_for(task.action_space, is_squashed)
+        inputs, outputs = (
+            Inputs.of(task.observation_space),
+            outputs_for(task.action_space, is_squashed),
+        )
         env, params = _compiled(task, restart_after(task), shared=True)
         facts = task.discount, task.horizon, task.has_mask, task.has_goal
         carried = params if env.is_shared else None
-        return cls(env, count_copies(task, n), *spaces, *facts, params=carried)
+        return cls(env, count_copies(task, n), inputs, outputs, *facts, params=carried)
 
     @property
     def shape(self) -> tuple[int, ...]:

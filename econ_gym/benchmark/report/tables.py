@@ -68,6 +68,8 @@ def verdict(duels: list[Duel]) -> str:
         return (
             f"No agent leads: these runs do not show {duels[0].agent} to beat {', '.join(close)}."
         )
+    if [duel.rival for duel in duels] == ["random"]:
+        return f"{duels[0].agent} beats random play, and has no other rival on all these tasks."
     return f"Among agents that are not told the whole model, {duels[0].agent} leads."
 
 
