@@ -33,7 +33,9 @@ def pytest_collection_modifyitems(items):
 
     def id_of(item):
         module = item.module.__name__
-        if module.startswith(("tests.contract.", "tests.test_model_pages")):
+        if module.startswith(
+            ("tests.contract.", "tests.test_model_pages", "tests.logs.test_minari")
+        ):
             return next(iter(re.findall(r"\[(\w+-v\d+)", item.name)), "")
         return owners.get(module, "")
 

@@ -48,7 +48,8 @@ def comparable(own: Sequence[Result], published: Iterable[Result], on_note: OnNo
             matching.append(result)
     for name in sorted(set(others) - {result.task.name for result in matching}):
         on_note(f"The published runs on {name} are left out: they had {others[name]}.")
-    own_agents, own_lines = {r.agent for r in own}, {r.to_json() for r in own}
+    own_agents, keys = {r.agent for r in own}, {r.key for r in matching}
+    own_lines = {r.to_json() for r in own if r.key in keys}
     shown: list[Result] = []
     for agent, runs in grouped(matching, lambda run: run.agent).items():
         # Two packages may publish under one name.
