@@ -4,9 +4,7 @@ JAX knows an environment by its identity, so that run finds its code compiled al
 """
 
 from collections import deque
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from econ_gym.benchmark.budget import Meter
 from econ_gym.core.errors import needs_extra
@@ -21,13 +19,21 @@ with needs_extra("jax"):
 _MOST_KEPT = 32
 
 
+class _Terms(NamedTuple):
+    time_limit: int | None
+    reads_model: bool
+    is_shared: bool
+
+
 class _Loan:
     """An environment, and the meter that hears of its steps for now."""
 
-    def __init__(self, model: Any, terms: tuple[int | None, bool, bool], meter: Meter) -> None:
+    def __init__(self, model: Any, terms: _Terms, meter: Meter) -> None:
         self.model, self.terms, self.meter = model, terms, meter
-        env, _ = make_jax(model, max_episode_steps=-1 if terms[0] is None else terms[0])
-        self.env = env.for_task(step_counter(lambda steps: self.meter.add(steps)), *terms[1:])
+        limit = -1 if terms.time_limit is None else terms.time_limit
+        env, _ = make_jax(model, max_episode_steps=limit)
+        counter = step_counter(lambda steps: self.meter.add(steps))
+        self.env = env.for_task(counter, terms.reads_model, terms.is_shared)
 
 
 _loans: deque[_Loan] = deque(maxlen=_MOST_KEPT)
@@ -38,7 +44,7 @@ def metered_jax_env(
 ) -> Any:
     """An environment whose steps count on this meter."""
     meter.wait_with(wait_for_counts)
-    terms = time_limit, reads_model, is_shared
+    terms = _Terms(time_limit, reads_model, is_shared)
     for loan in _loans:
         is_free = loan.meter is meter or loan.meter.is_closed
         if is_free and loan.terms == terms and is_same_model(loan.model, model):
@@ -49,17 +55,12 @@ def metered_jax_env(
 
 
 def shared_jax_env(
-    usual: Any, model: Any, time_limit: int | None, meter: Meter
+    usual: Any, model: Any, drawn: dict[str, Any], time_limit: int | None, meter: Meter
 ) -> tuple[Any, Any] | None:
-    """The environment of the `usual` model, and parameters that make it the drawn one.
+    """The environment of the `usual` model, and parameters that make it the `drawn` one.
 
     None if the draw changes what shapes the compiled code.
     """
-    drawn = {
-        name: value
-        for name, value in model.keyword_values().items()
-        if not np.array_equal(value, getattr(usual, name))
-    }
     if drawn.keys() & fixed_parameters(usual) or _outline(model) != _outline(usual):
         return None
     limit = Params.of(usual, time_limit).max_steps_in_episode

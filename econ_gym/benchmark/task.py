@@ -134,10 +134,10 @@ class Task:
         from econ_gym.benchmark.compiled import metered_jax_env, shared_jax_env
 
         limit, model = self._time_limit(max_episode_steps), self._model
-        is_drawn = self._spec.options.get("draw") and isinstance(model, Model)
-        if shared and is_drawn and not self._reads_model:
+        drawn = self._spec.drawn(self.seed)
+        if shared and drawn and isinstance(model, Model) and not self._reads_model:
             usual = make_model(self.env_id, **self._spec.keywords)
-            if made := shared_jax_env(usual, model, limit, self._meter):
+            if made := shared_jax_env(usual, model, drawn, limit, self._meter):
                 return made
         env = metered_jax_env(model, limit, self._reads_model, self._meter)
         return env, env.default_params

@@ -6,7 +6,14 @@ from econ_gym.core.aliases import Array, Value, Values, Xp
 from econ_gym.core.chance import ChanceTable
 from econ_gym.core.coordinates import Choice, Coordinate, Integer, Period, Real
 from econ_gym.core.drawdown import Drawdown
-from econ_gym.core.errors import ModelError, OracleError, ParameterError, PolicyError, require_size
+from econ_gym.core.errors import (
+    ModelError,
+    OracleError,
+    ParameterError,
+    PolicyError,
+    require_positive,
+    require_size,
+)
 from econ_gym.core.laws import (
     Bernoulli,
     Categorical,
@@ -98,5 +105,6 @@ __all__ = [
     "Xp",
     "parameter",
     "poisson_probabilities",
+    "require_positive",
     "require_size",
 ]

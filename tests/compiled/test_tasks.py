@@ -230,6 +230,12 @@ def test_a_shared_environment_never_guesses_the_draw_nor_shows_it():
     assert not drawn_task("HiddenConditionBus-v0", 0).make_jax(shared=True)[0].is_shared
 
 
+def test_a_seat_in_a_drawn_game_says_why_it_does_not_compile():
+    seat = drawn_task("Cournot-v0", 1).seat("firm_0", "random")
+    with pytest.raises(econ_gym.BackendError, match="runs on NumPy alone"):
+        seat.make_jax(shared=True)
+
+
 def test_tasks_that_are_open_together_count_apart():
     first, second = econ_gym.make_task(ENGINE), econ_gym.make_task(ENGINE)
     (env, params), _ = first.make_jax(), second.make_jax()

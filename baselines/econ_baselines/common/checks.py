@@ -36,12 +36,6 @@ def require_share(name: str, given: float) -> None:
         raise ValueError(f"{name} must be in [0, 1]; got {given!r}.")
 
 
-def require_rate(name: str, given: float) -> None:
-    """Refuse a number that is not finite and above 0."""
-    if not 0 < given < math.inf:
-        raise ValueError(f"{name} must be finite and above 0; got {given!r}.")
-
-
 def require_cells(size: float, what: str) -> None:
     """Refuse a table that is too large, before it is made."""
     if size > MAX_CELLS:

@@ -258,8 +258,15 @@ class _Actor:
         return self.outputs.played(self.outputs.best(outputs, mask))
 
 
-def _split(learner: Learner) -> tuple[Learner, Any]:
-    """What shapes the compiled code, and the real numbers, which are passed into it."""
+class _Reals(NamedTuple):
+    """What is passed into compiled code: a learner's real settings, and its economy's."""
+
+    settings: dict[str, Any]
+    params: Any
+
+
+def _split(learner: Learner) -> tuple[Learner, _Reals]:
+    """What shapes the compiled code, and the rest."""
     reals: dict[str, Any] = {}
     for setting in fields(learner):
         name, value = setting.name, vars(learner)[setting.name]
@@ -269,11 +276,12 @@ def _split(learner: Learner) -> tuple[Learner, Any]:
             if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
                 raise ValueError(f"{name} must be finite and at least 0; got {value!r}.")
             reals[name] = float(value)
-    return _joined(learner, (dict.fromkeys(reals), None)), (reals, learner.copies.params)
+    shape = _joined(learner, _Reals(dict.fromkeys(reals), None))
+    return shape, _Reals(reals, learner.copies.params)
 
 
-def _joined(shape: Learner, reals: Any) -> Learner:
-    return replace(shape, copies=replace(shape.copies, params=reals[1]), **reals[0])
+def _joined(shape: Learner, reals: _Reals) -> Learner:
+    return replace(shape, copies=replace(shape.copies, params=reals.params), **reals.settings)
 
 
 def _keys(rng: np.random.Generator, *shape: int) -> Any:
@@ -282,12 +290,14 @@ def _keys(rng: np.random.Generator, *shape: int) -> Any:
 
 
 @jax.jit(static_argnums=0)
-def _start(shape: Learner, reals: Any, keys: Any, weights: Any) -> Any:
+def _start(shape: Learner, reals: _Reals, keys: Any, weights: Any) -> Any:
     return _joined(shape, reals).start(keys, weights)
 
 
 @jax.jit(static_argnums=0)
-def _advance(shape: Learner, reals: Any, key: Any, run: Any, n: Any, left: Any, share: Any) -> Any:
+def _advance(
+    shape: Learner, reals: _Reals, key: Any, run: Any, n: Any, left: Any, share: Any
+) -> Any:
     learner = _joined(shape, reals)
 
     def improve(i: Any, carried: Any) -> Any:

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import softmax
 
 import econ_gym
-from econ_baselines.common.checks import need, require_rate
-from econ_gym.core import Array
+from econ_baselines.common.checks import need
+from econ_gym.core import Array, require_positive
 
 #: An infinite horizon is planned until the discount has fallen this far.
 _TAIL_WEIGHT = 0.02
@@ -52,7 +52,7 @@ def mirror_descent(task: Any, step_size: float = 1000.0) -> Array:
     It plays the softmax of the sum of all past policies' action values. Steps are in units of how
     much these differ under uniform play.
     """
-    require_rate("step_size", step_size)
+    require_positive("step_size", step_size)
     continuum, n_periods = continuum_of(task)
     scores = np.zeros((n_periods, *continuum.shape))
     tables, scale = softmax(scores, axis=-1), 0.0

@@ -17,10 +17,9 @@ from gymnasium import spaces
 from torch import Tensor, nn
 
 import econ_gym
-from econ_baselines.common.checks import require_rate
 from econ_baselines.common.networks import perceptron, take_step
 from econ_baselines.games.mean_field import continuum_of, rounds
-from econ_gym.core import Array, Context, Policy
+from econ_gym.core import Array, Context, Policy, require_positive
 
 _WIDTH = 32
 _MEMORY = 16
@@ -147,7 +146,7 @@ def _slopes(continuum: Any, records: Array, tables: list[Array]) -> Iterator[tup
 
 
 def _train(task: Any, learning_rate: float, has_memory: bool) -> Policy:
-    require_rate("learning_rate", learning_rate)
+    require_positive("learning_rate", learning_rate)
     continuum, n_periods = continuum_of(task, tabular=False)
     rng, is_listed = np.random.default_rng(task.seed), continuum.is_listed
     n_paths = continuum.n_shocks if is_listed else _N_PATHS

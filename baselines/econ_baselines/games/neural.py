@@ -9,11 +9,12 @@ from open_spiel.python.pytorch.nfsp import MODE, NFSP
 from open_spiel.python.rl_environment import TimeStep
 
 import econ_gym
-from econ_baselines.common.checks import need, require_rate, require_share
+from econ_baselines.common.checks import need, require_share
 from econ_baselines.games.self_play import SelfPlay
 from econ_baselines.games.tables import STAGES, Profile
 from econ_baselines.games.tree_solvers import game_tree, iterate, require_budget, walk_cost
 from econ_gym import GameTask, Policy
+from econ_gym.core import require_positive
 
 ITERATIONS = 40
 #: Each agent's fewest traversals in an iteration. A small budget gets fewer iterations instead.
@@ -32,7 +33,7 @@ def deep_cfr(task: GameTask, *, learning_rate: float = 3e-3) -> dict[str, Policy
     A traversal tries all of one agent's actions and draws the other moves. It is charged the most
     periods that it could meet.
     """
-    require_rate("learning_rate", learning_rate)
+    require_positive("learning_rate", learning_rate)
     game = game_tree(task)
     cost = sum(walk_cost(task, game, only=seat) for seat in range(game.num_players()))
     require_budget(task, STAGES * MIN_TRAVERSALS * cost)
@@ -68,7 +69,7 @@ class _Solver(DeepCFRSolver):
 @econ_gym.agent(tracks="games", search={"learning_rate": (1e-3, 0.1), "anticipation": (0.05, 0.5)})
 def nfsp(task: GameTask, *, learning_rate: float = 0.01, anticipation: float = 0.25) -> Profile:
     """Neural fictitious self-play (Heinrich and Silver, 2016). Needs Discrete moves in turn."""
-    require_rate("learning_rate", learning_rate)
+    require_positive("learning_rate", learning_rate)
     require_share("anticipation", anticipation)
     need(task.is_sequential, "agents who move in turn")
     play = _AveragePlay(task, partial(spaces.flatten, task.observation_space))

@@ -10,9 +10,10 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
 
 import econ_gym
-from econ_baselines.common.checks import need, require_rate
+from econ_baselines.common.checks import need
 from econ_baselines.games.tables import listed_sets, stages
 from econ_gym import GameTask, Task
+from econ_gym.core import require_positive
 from econ_gym.games import InformationSets
 
 N_ENVS, N_STEPS = 16, 32
@@ -26,7 +27,7 @@ def independent_ppo(task: GameTask, *, learning_rate: float = LEARNING_RATE) -> 
     They take turns at one rollout and one update against the others' latest policies. With
     `Discrete` actions a strategy is the probabilities, and with `Box` actions the mean action.
     """
-    require_rate("learning_rate", learning_rate)
+    require_positive("learning_rate", learning_rate)
     sets = dict(zip(task.agents, listed_sets(task), strict=True))
     kinds = {type(space) for space in task.action_spaces.values()}
     need(kinds <= {spaces.Discrete, spaces.Box}, "Discrete or Box actions")

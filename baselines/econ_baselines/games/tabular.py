@@ -16,10 +16,11 @@ from open_spiel.python.rl_tools import ConstantSchedule, LinearSchedule
 from scipy.optimize import linprog, milp
 
 import econ_gym
-from econ_baselines.common.checks import need, require_rate, require_share
+from econ_baselines.common.checks import need, require_share
 from econ_baselines.games.self_play import SelfPlay
 from econ_baselines.games.tables import Profile
 from econ_gym import GameTask
+from econ_gym.core import require_positive
 
 STEP_SIZE = 0.1
 #: WoLF-PHC's first policy step when it is winning, times its mean number of visits to a state.
@@ -51,7 +52,7 @@ def wolf_phc(
     """Hill-climbing, quick when losing (Bowling and Veloso, 2002). Needs finite moves at once."""
     need(not task.is_sequential, "moves at once, as OpenSpiel's never improves a first move")
     require_share("step_size", step_size)
-    require_rate("pace", pace)
+    require_positive("pace", pace)
     play, halved_after = SelfPlay(task), task.budget / 5
     winning_step = min(pace * len(play.sets[0]) / task.budget, 0.1)
     return play.train(

@@ -102,7 +102,9 @@ class GameTask(SimulatorTask):
         game, seat = self._model, self._model.seat_of(agent)
         model = seat_model(game, seat, as_profile(rivals, game, deterministic, without=seat))
         steps = self.steps_left if budget is None else min(checked_steps(budget), self.steps_left)
-        spec = replace(self._spec, track="control", budget=steps)
+        # The seat's seed is not the one that drew the game.
+        options = {name: value for name, value in self._spec.options.items() if name != "draw"}
+        spec = replace(self._spec, track="control", budget=steps, options=options)
         task = Task(spec, model, int(self._seeds.integers(2**31)), self._reads_model)
         task._meter = _Share(self._meter, steps)
         return task
