@@ -66,7 +66,7 @@ def test_prediction_finds_a_policys_values(learn, settings):
 
 @pytest.mark.parametrize("agent", TABULAR)
 def test_a_table_declines_what_it_cannot_list(agent):
-    for env in ("RealBusinessCycle-v0", "BusEngine-v0"):
+    for env in ("LinearQuadratic-v0", "BusEngine-v0"):
         assert result_of(agent, env).status == "declined"
 
 
@@ -101,7 +101,7 @@ def test_least_squares_diverges_where_an_averager_converges():
 
 @pytest.mark.parametrize("agent", ["additive-q-learning", "linear-actor-critic"])
 def test_linear_learners_beat_random_play_on_the_wind_farm(agent):
-    assert figures_of(agent, "WindFarm-v0", keywords={"n_actions": 5})["digits"] > 0.5
+    assert figures_of(agent, "WindFarm-v0", keywords={"n_actions": 11})["digits"] > 0.5
     assert result_of(agent, ENGINE).status == "declined"
 
 

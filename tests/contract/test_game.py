@@ -96,7 +96,8 @@ def test_pettingzoo_accepts_it(game_case):
             assert game_case.env_id not in pettingzoo.parallel_registry
         else:
             parallel_api_test(make(game_case, "parallel"), num_cycles=5)
-            parallel_seed_test(lambda: make(game_case, "parallel"), num_cycles=5)
+            # It takes `num_cycles` for each agent, which in a population is a whole episode.
+            parallel_seed_test(lambda: make(game_case, "parallel", max_cycles=10), num_cycles=5)
             state_test(make(game_case), make(game_case, "parallel"), num_cycles=1)
 
 

@@ -9,7 +9,6 @@ import econ_gym
 from econ_gym import analysis
 from econ_gym.core import OracleError
 from econ_gym.envs.registration import make_model
-from speed.hank_peer import peer
 
 ID = "Hank-v0"
 SMALL = {
@@ -37,6 +36,9 @@ THEIR_NAMES = {"real_rate": "r", "wage": "w", "output": "Y", "inflation": "pi"}
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("keywords", [{}, SMALL])
 def test_the_steady_state_and_responses_are_those_of_sequence_jacobian(keywords):
+    # Importing it compiles for seconds, which every process that collects tests would pay.
+    from speed.hank_peer import peer
+
     oracle = econ_gym.oracle(ID, **keywords)
     solve, respond = peer(oracle.model)
     steady = solve()

@@ -36,7 +36,7 @@ CRAMPED = {
     "max_gap": 5,
     "discount": 0.85,
 }
-VARIANTS = [CRAMPED, QUARTERLY | {"averaging_window": 2, "max_gap": 25, "discount": 0.9}]
+VARIANTS = [QUARTERLY | {"averaging_window": 2, "max_gap": 25, "discount": 0.9}, CRAMPED]
 
 
 def test_rewards_and_transitions():

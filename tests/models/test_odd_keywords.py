@@ -32,6 +32,7 @@ SLOW_AT_DEFAULTS = (
     *("Assortment-v0", "DynamicTax-v0", "PolicyRegimes-v0"),
     *("MergerOligopoly-v0", "PacingGame-v0", "ProcurementAuction-v0"),
     *("BuildingCooling-v0", "ReferencePricing-v0", "RideDispatch-v0"),
+    *("ClimateRegions-v0", "MonetaryPolicy-v0", "WindFarm-v0"),
 )
 
 

@@ -79,7 +79,16 @@ class BracketOracle(GameOracle):
         return results | super().summary()
 
     def assess(self, profile: Sequence[Policy]) -> Payoffs:
-        return self._uniform if type(profile[0]) is RandomPolicy else self._assess(profile[0])
+        # The paths are seeded, so the two profiles that are met most are assessed only once.
+        if type(profile[0]) is RandomPolicy:
+            return self._uniform
+        if profile[0] is vars(self).get("_believer"):
+            return self._in_equilibrium
+        return self._assess(profile[0])
+
+    @cached_property
+    def _in_equilibrium(self) -> Payoffs:
+        return self._assess(self._believer)
 
     @cached_property
     def _uniform(self) -> Payoffs:
