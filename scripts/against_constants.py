@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from econ_gym.analysis.formats import Table
 from econ_gym.benchmark.agents import WHOLE_MODEL
 from econ_gym.benchmark.leaderboard import Cell, Leaderboard
+from econ_gym.benchmark.results import Result
 from econ_gym.scoring.report import MAX_DIGITS
 
 CONSTANT = "best-constant"
@@ -34,8 +35,9 @@ def longer_twins(board: Leaderboard, task: str) -> Iterator[str]:
             yield name
 
 
-def table(board: Leaderboard, tasks: list[str]) -> Table:
+def table(runs: list[Result], longer_runs: list[Result]) -> Table:
     """The tasks on which no learner is ahead, and what a longer budget does there."""
+    board, tasks = Leaderboard([*runs, *longer_runs]), sorted({run.task.name for run in runs})
     lost, rows = [task for task in tasks if not is_beaten(board, task)], []
     for task in lost:
         for name in (task, *longer_twins(board, task)):

@@ -11,6 +11,7 @@ import textwrap
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import against_constants
 from econ_gym.analysis.formats import Table, as_markdown, figure
@@ -19,9 +20,9 @@ from econ_gym.benchmark.agents import WHOLE_MODEL
 from econ_gym.benchmark.leaderboard import Leaderboard, Ranking
 from econ_gym.benchmark.report import figures, tables
 from econ_gym.benchmark.results import Result, read_results
-from econ_gym.benchmark.suite import BUILT_IN, load_suite, read_tuned
+from econ_gym.benchmark.suite import BUILT_IN, read_tuned
 from econ_gym.benchmark.tracks import track_named
-from rerun import SUITES, planned, published
+from rerun import PART_OF, SUITES, planned, published
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "docs" / "results" / "leaderboard"
@@ -36,7 +37,7 @@ _INTRODUCTION = """\
 Each agent ran each of its tasks on ten seeds or more, with the same budget as the others there.
 [Digits](../../reference/scoring.md#the-report) say how much of a naive answer's loss is left: 0 is
 all of it, 2 a hundredth, and 6 the cap. [The method](../../reference/running.md#reports) is that of
-`econ-gym report`, and `econ-gym run my_agent.py:train --suite control` puts your own agent in these
+`econ-gym report`, and `econ-gym run my_agent.py:train --suite drawn` puts your own agent in these
 tables. For learning curves and the policies' pictures, run
 `econ-gym report baselines/results --out runs/published`."""
 
@@ -46,31 +47,22 @@ What [tuning](../tuning.md) found. Digits are means over each agent's tasks, and
 _TUNED = BUILT_IN / "tuned"
 
 
-def searches(name: str) -> list[tuning.Search]:
-    """Those that found a file of tuned hyperparameters."""
-    return tuning.searches_in(read_results(SEARCHES / name), read_tuned(_TUNED / f"{name}.json"))
+def searches(name: str, runs: list[Result]) -> list[tuning.Search]:
+    """Those that found a file of tuned hyperparameters, from their runs."""
+    return tuning.searches_in(runs, read_tuned(_TUNED / f"{name}.json"))
 
 
-def control_tasks() -> tuple[Leaderboard, list[str]]:
-    """The control tasks, and a board that holds their runs at both budgets."""
-    tasks = [entry.spec.name for entry in load_suite("control").entries]
-    suites = "control", "core-long", "hard"
-    return Leaderboard([run for suite in suites for run in published(suite)]), tasks
-
-
-def pages() -> dict[str, str]:
-    """The text of each file, by its name."""
-    files: dict[str, str] = {}
-    sections, runs = [], {}
-    for suite in SUITES:
-        runs[suite] = published(suite)
-        if runs[suite]:
-            board = Leaderboard(runs[suite])
-            sections += [f"## {suite.capitalize()}\n", *_section(suite, board, files)]
-            shown = (as_markdown(table) for table in tables.all_tables(board))
-            files[f"{suite}.md"] = "\n".join([f"{_GENERATED}\n\n# The {suite} suite\n", *shown])
+def pages() -> dict[str, Any]:
+    """The text of each page, or the figure of each picture, by the name of its file."""
+    files: dict[str, Any] = {}
+    sections, runs = [], {suite: published(suite) for suite in SUITES}
+    for suite in filter(runs.__getitem__, SUITES):
+        board = Leaderboard(runs[suite], runs[PART_OF[suite]] if suite in PART_OF else ())
+        sections += [f"## {suite.capitalize()}\n", *_section(suite, board, files)]
+        shown = (as_markdown(table) for table in tables.all_tables(board))
+        files[f"{suite}.md"] = "\n".join([f"{_GENERATED}\n\n# The {suite} suite\n", *shown])
     head = [f"{_GENERATED}\n\n# Leaderboard\n\n{_INTRODUCTION}\n", as_markdown(_extent(runs))]
-    constants = as_markdown(against_constants.table(*control_tasks()))
+    constants = as_markdown(against_constants.table(runs["control"], runs["hard"]))
     files["README.md"] = "\n".join([*head, constants, *sections])
     searched = (as_markdown(_search_table(path.stem)) for path in sorted(_TUNED.glob("*.json")))
     files["searches.md"] = "\n".join(
@@ -100,14 +92,15 @@ def _extent(runs: dict[str, list[Result]]) -> Table:
 
 
 def _search_table(name: str) -> Table:
-    hours = sum(result.seconds for result in read_results(SEARCHES / name)) / 3600
-    table = tuning.table(searches(name))
+    runs = read_results(SEARCHES / name)
+    hours = sum(result.seconds for result in runs) / 3600
+    table = tuning.table(searches(name, runs))
     return replace(
         table, title=f"On {name}", note=f"{table.note} They trained for {hours:.2f} hours."
     )
 
 
-def _section(suite: str, board: Leaderboard, files: dict[str, str]) -> list[str]:
+def _section(suite: str, board: Leaderboard, files: dict[str, Any]) -> list[str]:
     blocks = [f"[All tables of the {suite} suite]({suite}.md).\n"]
     shown = (ranking for track in board.tracks for ranking in tables.rankings_shown(board, track))
     rankings = [r for r in shown if _is_for_a_family(board, r, suite)]
@@ -118,7 +111,7 @@ def _section(suite: str, board: Leaderboard, files: dict[str, str]) -> list[str]
             "profiles": figures.profile_chart(board, ranking),
         }
         paths = {name: f"{suite}-{name}-{number}.svg" for name in charts}
-        files |= {paths[name]: figures.as_svg(chart) for name, chart in charts.items()}
+        files |= {paths[name]: chart for name, chart in charts.items()}
         blocks.append(" ".join(f"![{name}]({path})" for name, path in paths.items()) + "\n")
     return [*blocks, *(as_markdown(_leaders(board, track), level=3) for track in board.tracks)]
 
@@ -159,7 +152,8 @@ def main() -> None:
     files = pages()
     shutil.rmtree(FOLDER, ignore_errors=True)
     FOLDER.mkdir()
-    for path, text in files.items():
+    for path, content in files.items():
+        text = figures.as_svg(content) if path.endswith(".svg") else content
         (FOLDER / path).write_text(text, encoding="utf-8")
 
 

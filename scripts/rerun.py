@@ -20,15 +20,19 @@ from econ_gym.benchmark.results import FILE_NAME, Result, read_results
 from econ_gym.benchmark.suite import load_suite
 
 SUITES = (
-    *("core-long", "control", "hard", "scale", "games", "macro", "policy"),
+    *("drawn", "core-long", "control", "hard", "scale", "games", "macro", "policy"),
     *("markets", "operations", "choices", "online", "logged"),
 )
+#: A suite whose tasks are all another's stores only the runs that the other lacks.
+PART_OF = {"core": "drawn"}
 
 
 def planned(suite: str) -> list[Job]:
     """The runs that make up a suite's published results, its reference agents' among them."""
     loaded = load_suite(suite)
-    return runner.plan(loaded, with_references=[entry.spec.name for entry in loaded.entries])
+    jobs = runner.plan(loaded, with_references=[entry.spec.name for entry in loaded.entries])
+    elsewhere = {job.key for job in planned(PART_OF[suite])} if suite in PART_OF else set()
+    return [job for job in jobs if job.key not in elsewhere]
 
 
 def published(suite: str) -> list[Result]:

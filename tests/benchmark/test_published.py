@@ -63,11 +63,12 @@ def test_one_command_puts_an_agent_beside_the_published_ones(agent, tmp_path, mo
 
 @pytest.mark.parametrize("name", ["core", "core-long"])
 def test_the_tuned_values_are_the_best_of_equally_many_trials_on_other_seeds(name):
-    searches = leaderboard.searches(name)
+    runs = read_results(leaderboard.SEARCHES / name)
+    searches = leaderboard.searches(name, runs)
     assert len({len(search.trials) for search in searches}) == 1
     for search in searches:
         assert max(search.trials, key=lambda trial: trial[1])[0] == search.setup.hyperparameters
-    assert min(run.seed for run in read_results(leaderboard.SEARCHES / name)) >= MAX_SEEDS
+    assert min(run.seed for run in runs) >= MAX_SEEDS
 
 
 def test_the_drawn_suites_hold_the_control_tasks():
@@ -81,16 +82,25 @@ def test_the_drawn_suites_hold_the_control_tasks():
     assert core == {key: drawn[key] for key in long}
 
 
-def test_every_task_that_a_constant_wins_is_listed_with_a_longer_run_or_a_reason():
+def won_by_a_constant(suite):
+    """The tasks on which no learner has more mean digits, with the constant's digits."""
     runs = pd.DataFrame(
         {"task": run.task.name, "agent": run.agent, "digits": run.figures["digits"]}
-        for run in published("control")
+        for run in published(suite)
         if run.status == "ok" and (run.told != "the model" or run.agent == "best-constant")
     )
     means = runs.pivot_table("digits", "task", "agent")
-    lost = means.index[means.pop("best-constant") >= means.max(axis=1)]
-    rows = against_constants.table(*leaderboard.control_tasks()).rows
-    answered = {row[0] for row in rows if row[1] == "2,000,000" or "optimal" in row[-1]}
+    constant = means.pop("best-constant")
+    return constant[constant >= means.max(axis=1)].to_dict()
+
+
+def test_a_learner_beats_every_constant_that_is_not_optimal():
+    lost = won_by_a_constant("control")
+    longer = {entry.spec.env for entry in load_suite("hard").entries}
+    assert longer == {task for task, digits in lost.items() if digits < 6}
+    assert won_by_a_constant("hard") == {}
+    rows = against_constants.table(published("control"), published("hard")).rows
+    answered = {row[0] for row in rows if row[-1] in ("the learner", "a constant is optimal")}
     assert {row[0] for row in rows} == answered == set(lost)
 
 
