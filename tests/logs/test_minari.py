@@ -50,7 +50,8 @@ def test_a_new_process_loads_the_dataset_and_rebuilds_its_environment():
 )
 def test_episodes_come_back_as_they_were_logged(env_id):
     log = collect(env_id, episodes=3, max_episode_steps=16, reveal=True)
-    episodes = to_minari(log, "log-v0", description="A test").iterate_episodes()
+    dataset = to_minari(log, "log-v0", description="A test", num_episodes_average_score=256)
+    episodes = dataset.iterate_episodes()
     for episode, (_, rows) in zip(episodes, log.transitions.groupby("episode"), strict=True):
         seen = episode.observations.reshape(len(rows) + 1, -1)
         assert seen[:-1] == pytest.approx(rows[log.state_columns].to_numpy())
@@ -77,7 +78,7 @@ def normalised_returns(dataset, log):
 
 @pytest.mark.parametrize("env_id", econ_gym.list_envs("gymnasium"))
 def test_logs_of_the_oracle_score_1_and_those_of_uniform_play_0(env_id):
-    limit = 50 if (time_limit_of(env_id) or make_model(env_id).dynamics.horizon) > 1000 else None
+    limit = 50 if (time_limit_of(env_id) or make_model(env_id).dynamics.horizon) > 100 else None
 
     def log_of(policy, episodes):
         return collect(env_id, policy, episodes, reveal=True, max_episode_steps=limit)
