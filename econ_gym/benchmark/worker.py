@@ -74,7 +74,8 @@ class Worker:
         self._stop()
 
     def _running_process(self) -> "subprocess.Popen[bytes]":
-        if self._process is not None and self._process.poll() is not None:
+        child = self._process
+        if child is not None and (child.poll() is not None or _is_crowded(child.pid)):
             self._stop()
         with self._lock:
             if self._is_closed:
@@ -113,6 +114,18 @@ class Worker:
             text = trace.read_text(errors="replace") if trace.exists() else ""
             trace.unlink(missing_ok=True)
             return text
+
+
+def _is_crowded(pid: int) -> bool:
+    """Whether a process has half the memory mappings that Linux allows it.
+
+    JAX keeps those of all that it has compiled, and the run that found none left would be killed.
+    """
+    try:
+        limit = int(Path("/proc/sys/vm/max_map_count").read_bytes())
+        return Path(f"/proc/{pid}/maps").read_bytes().count(b"\n") > limit // 2
+    except OSError:
+        return False
 
 
 def serve(trace_path: str, folders: str) -> None:

@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -26,6 +27,18 @@ TROUBLE = """
         if task.seed == 3:
             raise SystemExit
         return "nonsense" if task.seed == 4 else [0, 1]
+"""
+
+# Keeps 30% of the memory mappings that a process may have, as JAX does over many compilations.
+HOARDER = """
+    import mmap, sys
+
+    kept = vars(sys).setdefault("kept", [])
+
+    def train(task):
+        limit = int(open("/proc/sys/vm/max_map_count").read())
+        kept.extend(mmap.mmap(-1, 1) for _ in range(3 * limit // 10))
+        return [0, 1]
 """
 
 # Notes each start and its process, and waits at seed 2 for as long as a file says so.
@@ -73,6 +86,15 @@ def test_each_kind_of_trouble_fails_its_own_run_only(tmp_path):
     causes = ['KeyError("a bug")', "time limit of 2", "exit status 7", "SystemExit", "'nonsense'"]
     assert all(cause in result.message for cause, result in zip(causes, results, strict=False))
     assert "in train" in results[1].message
+
+
+def test_what_earlier_runs_keep_mapped_fails_no_later_one(tmp_path):
+    if sys.platform != "linux" or int(Path("/proc/sys/vm/max_map_count").read_bytes()) > 2**20:
+        pytest.skip("No limit on mappings is within reach.")
+    agent = write(tmp_path / "hoarder.py", HOARDER)
+    options = "--seeds", 4, "--jobs", 1, "--no-published", "--out", tmp_path
+    command("run", f"{agent}:train", "--env", ENGINE, *options)
+    assert [result.status for result in own_results(tmp_path)] == ["ok"] * 4
 
 
 @pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGKILL])
