@@ -64,9 +64,9 @@ def table(runs: list[Result], longer_runs: list[Result]) -> Table:
         "ahead",
     ]
     note = (
-        f"On {len(tasks) - len(lost)} of {len(tasks)} control tasks, some agent that is not told "
-        "the model has more mean digits than the best constant action, which is found from the "
-        "model. These are the others. The best learner is picked on the same runs, which flatters "
-        "it."
+        f"On {len(tasks) - len(lost)} of {len(tasks)} control tasks, fixed and drawn, some agent "
+        "that is not told the model has more mean digits than the best constant action, which is "
+        "found from the model. These are the others. The best learner is picked on the same runs, "
+        "which flatters it."
     )
     return Table("Against the best constant action", columns, rows, numeric=(1, 3, 4, 5), note=note)

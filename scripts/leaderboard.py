@@ -62,7 +62,8 @@ def pages() -> dict[str, Any]:
         shown = (as_markdown(table) for table in tables.all_tables(board))
         files[f"{suite}.md"] = "\n".join([f"{_GENERATED}\n\n# The {suite} suite\n", *shown])
     head = [f"{_GENERATED}\n\n# Leaderboard\n\n{_INTRODUCTION}\n", as_markdown(_extent(runs))]
-    constants = as_markdown(against_constants.table(runs["control"], runs["hard"]))
+    short = [*runs["control"], *runs["drawn"]]
+    constants = as_markdown(against_constants.table(short, runs["hard"]))
     files["README.md"] = "\n".join([*head, constants, *sections])
     searched = (as_markdown(_search_table(path.stem)) for path in sorted(_TUNED.glob("*.json")))
     files["searches.md"] = "\n".join(

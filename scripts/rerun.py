@@ -20,7 +20,7 @@ from econ_gym.benchmark.results import FILE_NAME, Result, read_results
 from econ_gym.benchmark.suite import load_suite
 
 SUITES = (
-    *("drawn", "core-long", "control", "hard", "scale", "games", "macro", "policy"),
+    *("drawn", "core", "core-long", "control", "hard", "scale", "games", "macro", "policy"),
     *("markets", "operations", "choices", "online", "logged"),
 )
 #: A suite whose tasks are all another's stores only the runs that the other lacks.

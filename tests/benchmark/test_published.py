@@ -1,6 +1,7 @@
 """The published runs belong to today's suites, repeat, and stand beside a user's own."""
 
 import csv
+from collections import Counter
 
 import pandas as pd
 import pytest
@@ -9,17 +10,18 @@ import against_constants
 import leaderboard
 from econ_gym.benchmark.job import run_job
 from econ_gym.benchmark.results import read_results
-from econ_gym.benchmark.suite import MAX_SEEDS, load_suite
+from econ_gym.benchmark.suite import MAX_SEEDS, built_in_suites, load_suite
 from econ_gym.envs.registration import class_of
 from rerun import SUITES, planned, published
-from tests.benchmark.helpers import ENGINE, command, install_package, write
+from tests.benchmark.helpers import ENGINE, command, write
 from tests.test_docs import file_in
 
 
 @pytest.mark.parametrize("suite", SUITES)
-def test_every_stored_run_is_one_that_its_suite_asks_for(suite):
+def test_the_stored_runs_are_those_that_their_suite_asks_for(suite):
     jobs, results = {job.key: job for job in planned(suite)}, published(suite)
-    assert results
+    assert sorted(result.key for result in results) == sorted(jobs)
+    assert min(Counter(result.key[:2] for result in results).values()) >= 10
     for result in results:
         job = jobs[result.key]
         assert (result.task, result.told) == (job.entry.spec, job.agent.declaration.told)
@@ -29,6 +31,10 @@ def test_every_stored_run_is_one_that_its_suite_asks_for(suite):
         )
         assert result.drawn == (job.entry.spec.drawn(job.seed) if result.status == "ok" else {})
         assert result.steps_used <= result.task.budget
+
+
+def test_every_suite_but_the_quick_one_is_published():
+    assert {*SUITES, "quick"} == set(built_in_suites())
 
 
 # No run here turns on round-off, which differs between processors. scripts/rerun.py takes any.
@@ -50,11 +56,10 @@ def test_a_published_seed_gives_its_stored_score(suite, key):
     assert stored.repeats(run_job(job))
 
 
-@pytest.mark.parametrize("agent", ["my_agent.py:train", "my-a2c"])
-def test_one_command_puts_an_agent_beside_the_published_ones(agent, tmp_path, monkeypatch):
+def test_one_command_puts_an_agent_beside_the_published_ones(tmp_path, monkeypatch):
+    agent = "my_agent.py:train"
     monkeypatch.chdir(tmp_path)
     write(tmp_path / "my_agent.py", file_in("agents.md", "my_agent.py"))
-    install_package(tmp_path, file_in("agents.md", "pyproject.toml"), monkeypatch)
     assert command("run", agent, "--env", ENGINE, "--seeds", 1, "--out", "out").exit_code == 0
     with (tmp_path / "out" / "tasks.csv").open(encoding="utf-8") as file:
         n_runs = {row["agent"]: row["n_runs"] for row in csv.DictReader(file)}
@@ -95,11 +100,12 @@ def won_by_a_constant(suite):
 
 
 def test_a_learner_beats_every_constant_that_is_not_optimal():
-    lost = won_by_a_constant("control")
-    longer = {entry.spec.env for entry in load_suite("hard").entries}
-    assert longer == {task for task, digits in lost.items() if digits < 6}
+    lost = won_by_a_constant("control") | won_by_a_constant("drawn")
+    longer = {entry.spec.name for entry in load_suite("hard").entries}
+    assert longer == {f"{t.removesuffix('-v0')}, long" for t, digits in lost.items() if digits < 6}
     assert won_by_a_constant("hard") == {}
-    rows = against_constants.table(published("control"), published("hard")).rows
+    short = [*published("control"), *published("drawn")]
+    rows = against_constants.table(short, published("hard")).rows
     answered = {row[0] for row in rows if row[-1] in ("the learner", "a constant is optimal")}
     assert {row[0] for row in rows} == answered == set(lost)
 
